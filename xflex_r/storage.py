@@ -1,0 +1,135 @@
+"""Atomic writes, and the checksummed archive that holds everything we save."""
+
+from __future__ import annotations
+
+import gzip
+import hashlib
+import json
+import os
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from xflex_r.errors import InputError, ModelFileError
+
+PathLike = str | os.PathLike[str]
+
+MAX_ARCHIVE_BYTES = 1 << 30
+_MAGIC = b"xflex-r"
+_MAX_HEADER_BYTES = 200
+
+
+def require_writable(path: PathLike) -> None:
+    """Refuse an output path that cannot be written, before any long work is done for it."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{target} is a folder; give the name of a file to write.")
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write {target}: {folder} is not a folder that you may write in.")
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path with the same ending, which replaces ``path`` on success."""
+    require_writable(path)
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path} is not an ordinary file; give the name of a file to write.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.partial.{target.name[-100:]}")
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            temporary.chmod(target.stat().st_mode)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_path(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def file_sha256(path: PathLike) -> str:
+    """Return the SHA-256 of a file's bytes."""
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"Cannot store a {type(value).__name__}.")
+
+
+def to_json(content: Any) -> str:
+    """Return compact JSON. NumPy arrays become lists, and numbers keep every digit."""
+    return json.dumps(content, default=_plain, separators=(",", ":"))
+
+
+def content_sha256(content: Any) -> str:
+    """Return the SHA-256 of plain data, for use as a cache key."""
+    return hashlib.sha256(to_json(content).encode()).hexdigest()
+
+
+def write_archive(path: PathLike, kind: str, version: int, content: Any) -> None:
+    """Write gzipped text: the line ``xflex-r KIND VERSION SHA256``, then JSON."""
+    body = to_json(content).encode()
+    if len(body) > MAX_ARCHIVE_BYTES:
+        raise InputError(f"{path} would pass the limit of 1 GiB; save it in smaller parts.")
+    header = b"%s %s %d %s\n" % (_MAGIC, kind.encode(), version, _digest(body))
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(gzip.compress(header + body, compresslevel=3, mtime=0))
+
+
+def read_archive(path: PathLike, kind: str, newest_version: int) -> tuple[int, Any]:
+    """Return the format version and content of an archive, after checking it."""
+    foreign = ModelFileError(f"{path} is not an xflex-r {kind} file.")
+    try:
+        with gzip.open(path, "rb") as file:
+            fields = file.readline(_MAX_HEADER_BYTES).split()
+            if len(fields) != 4 or fields[0] != _MAGIC or not fields[2].isdigit():
+                raise foreign
+            if fields[1] != kind.encode():
+                found = fields[1].decode(errors="replace")
+                raise ModelFileError(f"{path} is an xflex-r {found} file, not a {kind} file.")
+            version = int(fields[2])
+            if version > newest_version:
+                raise ModelFileError(
+                    f"{path} has format version {version}, and this release reads up to "
+                    f"{newest_version}. Upgrade xflex-r."
+                )
+            body = bytearray()
+            while block := file.read(1 << 22):
+                body += block
+                if len(body) > MAX_ARCHIVE_BYTES:
+                    raise ModelFileError(f"{path} unpacks to more than the limit of 1 GiB.")
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        if str(error).startswith("Not a gzipped"):
+            raise foreign from None
+        raise damaged(path, "it is cut short or altered") from None
+    except OSError as error:
+        raise ModelFileError(f"Cannot read {path}: {error.strerror}.") from None
+    if _digest(body) != fields[3]:
+        raise damaged(path, "its checksum does not match")
+    try:
+        return version, json.loads(body)
+    except (ValueError, RecursionError):
+        raise damaged(path, "its content is not JSON") from None
+
+
+def damaged(path: PathLike, reason: str) -> ModelFileError:
+    """Return the error for a saved file that cannot be trusted."""
+    return ModelFileError(f"{path} is damaged: {reason}. Restore a copy, or make it again.")
+
+
+def _digest(body: bytes | bytearray) -> bytes:
+    return hashlib.sha256(body).hexdigest().encode()
