@@ -1,0 +1,35 @@
+"""Files into tidy tables and arrays. Each name is imported when it is first used."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from xflex_r.ingest.faults import FaultCounts, count_fault_files, count_faults
+    from xflex_r.ingest.tables import read_table, write_table
+    from xflex_r.ingest.weather import open_weather
+
+__all__ = [
+    "FaultCounts",
+    "count_fault_files",
+    "count_faults",
+    "open_weather",
+    "read_table",
+    "write_table",
+]
+
+_HOMES = {
+    "FaultCounts": "faults",
+    "count_fault_files": "faults",
+    "count_faults": "faults",
+    "open_weather": "weather",
+    "read_table": "tables",
+    "write_table": "tables",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

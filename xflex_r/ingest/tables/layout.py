@@ -1,0 +1,116 @@
+"""Where a table lies among its titles, blank rows, totals and footnotes."""
+
+from __future__ import annotations
+
+import re
+import statistics
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from xflex_r.errors import InputError, XFlexWarning
+from xflex_r.ingest.names import header_key
+
+SAMPLE_ROWS = 200
+_MOST_FOOTER_ROWS = 20
+_VALUE = re.compile(r"[-+]?[.,]?\d[-+\d.,:/ TZeE]*")
+_NOTE = re.compile(r"[#*©]|(notes?|sources?)\b.*:|\(?\d+ rows\b|(\S+\s+){5}", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller has said about a file."""
+
+    source: str
+    wanted: tuple[str, ...] = ()
+    decimal: str | None = None
+
+
+@dataclass
+class Grid:
+    """A table as its format gives it, before text is read as numbers or dates."""
+
+    headers: list[str]
+    columns: list[pa.ChunkedArray]
+    delimiter: str | None = None
+    typed: bool = False
+
+
+def wanted_in(row: Sequence[str], request: Request) -> int:
+    """Count the wanted names that a row holds."""
+    return len(set(map(header_key, request.wanted)) & set(map(header_key, row)))
+
+
+def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
+    """Return the position of the header among the first rows of a table."""
+    cells = {at: [cell.strip() for cell in row if cell.strip()] for at, row in enumerate(rows)}
+    filled = {at: row for at, row in cells.items() if row}
+    if not filled:
+        raise InputError(f"{request.source} is empty. Give a table with a header row.")
+    # A header may begin with "#", but so does a comment above it.
+    filled = {
+        at: row for at, row in filled.items() if not row[0].startswith("# ") or at == max(filled)
+    }
+    widths = [len(row) for row in filled.values()]
+    usual = statistics.median_high(widths[len(widths) // 2 :])
+    wordy = [at for at, row in filled.items() if not any(map(_VALUE.fullmatch, row))]
+    wide = [at for at in wordy if 2 * len(filled[at]) > usual]
+
+    named = {at: wanted_in(filled[at], request) for at in wide}
+    if any(named.values()):
+        return max(wide, key=lambda at: named[at])
+    first_full = next(at for at, row in filled.items() if len(row) >= usual)
+    if first_full in wordy:
+        return first_full
+    above = max((at for at in filled if at < first_full), default=None)
+    if above in wide:
+        return above
+    if all(map(_VALUE.fullmatch, filled[first_full])):
+        raise InputError(
+            f"{request.source} has no header: row {first_full + 1} holds values, such as "
+            f"{filled[first_full][0][:40]!r}. Put a name above each column."
+        )
+    return first_full
+
+
+def is_note(cells: Sequence[object]) -> bool:
+    """Say whether a row is one cell of prose, such as a footnote."""
+    filled = [cell for cell in cells if cell is not None and str(cell).strip()]
+    return len(filled) == 1 and filled[0] is cells[0] and bool(_NOTE.match(str(cells[0]).strip()))
+
+
+def footer_length(last_rows: Sequence[Sequence[object]], source: str) -> int:
+    """Count the notes and totals that end a table, and report each."""
+    length = 0
+    for row in reversed(last_rows[-_MOST_FOOTER_ROWS:]):
+        filled = [str(cell).strip() for cell in row if cell is not None and str(cell).strip()]
+        total = 1 < len(filled) < len(row) and _TOTAL.fullmatch(filled[0])
+        if not (total or (len(row) > 1 and is_note(row))):
+            break
+        warnings.warn(
+            f"Left out the {'totals' if total else 'note'} below the table in {source}: "
+            f"{' '.join(filled)[:50]!r}.",
+            XFlexWarning,
+            stacklevel=2,
+        )
+        length += 1
+    return length
+
+
+def without_padding(columns: list[pa.ChunkedArray], source: str) -> list[pa.ChunkedArray]:
+    """Drop the blank rows and the footer from columns of text."""
+    blank = np.ones(len(columns[0]), dtype=bool)
+    for column in columns:
+        if blank.any():
+            blank &= pc.equal(pc.utf8_trim_whitespace(column), "").to_numpy()
+    if blank.any():
+        columns = [column.filter(pa.array(~blank)) for column in columns]
+    rows = len(columns[0])
+    ends = [column.slice(max(0, rows - _MOST_FOOTER_ROWS)).to_pylist() for column in columns]
+    rows -= footer_length(list(zip(*ends, strict=True)), source)
+    return [column.slice(0, rows) for column in columns]
