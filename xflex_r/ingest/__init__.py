@@ -6,13 +6,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from xflex_r.ingest.faults import FaultCounts, count_fault_files, count_faults
+    from xflex_r.ingest.faults import FaultCounts, count_faults
     from xflex_r.ingest.tables import read_table, write_table
     from xflex_r.ingest.weather import open_weather
 
 __all__ = [
     "FaultCounts",
-    "count_fault_files",
     "count_faults",
     "open_weather",
     "read_table",
@@ -21,7 +20,6 @@ __all__ = [
 
 _HOMES = {
     "FaultCounts": "faults",
-    "count_fault_files": "faults",
     "count_faults": "faults",
     "open_weather": "weather",
     "read_table": "tables",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -36,22 +37,27 @@ def matching_headers(headers: list[Any], name: str) -> list[Any]:
 
 def find_column(frame: pd.DataFrame, name: str, *, source: str = "the table") -> str:
     """Return the header that means ``name``, whatever its letter case and spaces."""
-    found = matching_headers(list(frame.columns), name)
+    return find_header_named(list(frame.columns), name, source)
+
+
+def find_header_named(headers: list[Any], name: str, source: str) -> str:
+    """Do :func:`find_column` on a list of headers."""
+    found = matching_headers(headers, name)
     if len(found) > 1:
         raise InputError(
             f"Several columns of {source} could be {name!r}: {listing(found)}. Rename all but one."
         )
     if not found:
-        raise no_such_column(name, list(frame.columns), source)
+        raise InputError(
+            f"There is no column {name!r} in {source}.{did_you_mean(name, headers)} "
+            f"Its columns are {listing(headers, 20)}."
+        )
     return found[0]
 
 
-def no_such_column(name: str, headers: list[Any], source: str) -> InputError:
-    """Return the error for an absent column."""
-    return InputError(
-        f"There is no column {name!r} in {source}.{did_you_mean(name, headers)} "
-        f"Its columns are {listing(headers, 20)}."
-    )
+def as_names(names: str | Iterable[str] | None) -> tuple[str, ...]:
+    """Accept one name, or none, where a list of names is expected."""
+    return (names,) if isinstance(names, str) else () if names is None else tuple(names)
 
 
 def as_text(value: object) -> str:

@@ -141,7 +141,9 @@ def _has_utf8_letters(data: bytes) -> bool:
 
 
 def _from_code_page(data: bytes, source: str) -> bytes:
-    sample = data[max(0, re.search(rb"[\x80-\xff]|$", data).start() - 200) :][:200_000]  # type: ignore[union-attr]
+    first_accent = len(data) - len(data.lstrip(bytes(range(128))))
+    start = max(0, first_accent - 200)
+    sample = data[start : start + 200_000]
     # Western text has its accents among plain letters; other scripts come in runs.
     accents = len(re.findall(rb"[\x80-\xff]", sample))
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))

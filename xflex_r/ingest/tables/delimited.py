@@ -30,7 +30,7 @@ def read_delimited(data: bytes, request: Request) -> Grid:
     else:
         delimiter = _find_delimiter(data, request)
     sample = list(islice(_records(data, delimiter, request.source), layout.SAMPLE_ROWS))
-    header_line, headers = sample[layout.find_header([row for _, row in sample] , request)]
+    header_line, headers = sample[layout.find_header([row for _, row in sample], request)]
     limits.require_shape(data.count(b"\n"), len(headers), limits.MAX_CELLS, request.source)
     columns = _read_regular(data, delimiter, header_line, len(headers))
     if columns is None:
@@ -114,9 +114,9 @@ def _rows(
     for line, row in _records(data, delimiter, source):
         if line <= header_line or not "".join(row).strip():
             continue
-        if len(row) < width and layout.is_note([text := delimiter.join(row)]):
+        if len(row) < width and layout.is_note(row):
             note_line = note_line or (line, len(row))
-            yield [text] + [""] * (width - 1)
+            yield [delimiter.join(row)] + [""] * (width - 1)
         elif note_line:
             raise ragged(*note_line)
         elif len(row) < width or "".join(row[width:]).strip():

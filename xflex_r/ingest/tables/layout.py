@@ -18,7 +18,8 @@ from xflex_r.ingest.names import header_key
 SAMPLE_ROWS = 200
 _MOST_FOOTER_ROWS = 20
 _VALUE = re.compile(r"[-+]?[.,]?\d[-+\d.,:/ TZeE]*")
-_NOTE = re.compile(r"[#*©]|(notes?|sources?)\b.*:|\(?\d+ rows\b|(\S+\s+){5}", re.IGNORECASE)
+_NOTE = re.compile(r"[#*]+ |©|(notes?|sources?) ?:|\(?\d+ rows\b", re.IGNORECASE)
+_WORDS_IN_PROSE = 6
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 
 
@@ -52,10 +53,6 @@ def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
     filled = {at: row for at, row in cells.items() if row}
     if not filled:
         raise InputError(f"{request.source} is empty. Give a table with a header row.")
-    # A header may begin with "#", but so does a comment above it.
-    filled = {
-        at: row for at, row in filled.items() if not row[0].startswith("# ") or at == max(filled)
-    }
     widths = [len(row) for row in filled.values()]
     usual = statistics.median_high(widths[len(widths) // 2 :])
     wordy = [at for at, row in filled.items() if not any(map(_VALUE.fullmatch, row))]
@@ -78,10 +75,10 @@ def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
     return first_full
 
 
-def is_note(cells: Sequence[object]) -> bool:
-    """Say whether a row is one cell of prose, such as a footnote."""
-    filled = [cell for cell in cells if cell is not None and str(cell).strip()]
-    return len(filled) == 1 and filled[0] is cells[0] and bool(_NOTE.match(str(cells[0]).strip()))
+def is_note(filled: Sequence[str]) -> bool:
+    """Say whether a row's filled cells are a note: marked as one, or one cell of prose."""
+    prose = len(filled) == 1 and len(filled[0].split()) >= _WORDS_IN_PROSE
+    return prose or bool(_NOTE.match(filled[0].strip()))
 
 
 def footer_length(last_rows: Sequence[Sequence[object]], source: str) -> int:
@@ -90,7 +87,7 @@ def footer_length(last_rows: Sequence[Sequence[object]], source: str) -> int:
     for row in reversed(last_rows[-_MOST_FOOTER_ROWS:]):
         filled = [str(cell).strip() for cell in row if cell is not None and str(cell).strip()]
         total = 1 < len(filled) < len(row) and _TOTAL.fullmatch(filled[0])
-        if not (total or (len(row) > 1 and is_note(row))):
+        if not (total or (len(filled) == 1 < len(row) and row[0] and is_note(filled))):
             break
         warnings.warn(
             f"Left out the {'totals' if total else 'note'} below the table in {source}: "

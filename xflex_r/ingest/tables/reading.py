@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from xflex_r.errors import InputError, XFlexWarning
 from xflex_r.ingest.dates import parse_dates, require_order
-from xflex_r.ingest.names import matching_headers
+from xflex_r.ingest.names import as_names, find_header_named, matching_headers
 from xflex_r.ingest.tables import cells, columnar, content
 from xflex_r.ingest.tables.delimited import read_delimited
 from xflex_r.ingest.tables.layout import Grid, Request
@@ -50,7 +50,7 @@ def read_table(
         sheet: The name of a workbook's sheet, or its number from 1.
     """
     require_order(date_order)
-    text, dates, columns = _names(text), _names(dates), _names(columns)
+    text, dates, columns = as_names(text), as_names(dates), as_names(columns)
     request = Request(str(path), (*text, *dates, *columns), decimal)
     grid = read_grid(path, request, encoding=encoding, sheet=sheet)
     frame = to_frame(grid, request, text=text, raw=dates)
@@ -59,10 +59,6 @@ def read_table(
             where = f"column {name!r} of {path}"
             frame[name] = parse_dates(frame[name], order=date_order, name=where)
     return frame
-
-
-def _names(names: Iterable[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
 
 
 def read_grid(
@@ -123,11 +119,15 @@ def to_frame(
     raw: Iterable[str] = (),
     only_wanted: bool = False,
 ) -> pd.DataFrame:
-    """Give each column its type. Text in ``text`` and ``raw`` columns is never read as numbers."""
+    """Give each column its type. Text in ``text`` and ``raw`` columns is never read as numbers.
+
+    With ``only_wanted``, the request's columns must be there, and no others are converted.
+    """
     text, raw = set(text), set(raw)
     columns = dict(zip(grid.headers, grid.columns, strict=True))
     if only_wanted:
-        columns = {name: column for name, column in columns.items() if name in request.wanted}
+        needed = (find_header_named(grid.headers, name, request.source) for name in request.wanted)
+        columns = {name: columns[name] for name in needed}
     values = {
         name: cells.values_of(column)
         for name, column in columns.items()
@@ -165,7 +165,7 @@ def _decimal_mark(
     example = cells.first_marked(values)
     if example is None or ("." in example and grid.delimiter == "," and shown != {","}):
         return "."
-    if len(shown) == 1:
+    if len(shown) == 1 and not ("." in example and grid.delimiter == ","):
         return next(iter(shown))
     if "." in example and grid.delimiter != ";" and not shown:
         return "."

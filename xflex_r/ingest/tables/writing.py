@@ -161,9 +161,9 @@ def _write_parquet(frame: pd.DataFrame, path: Path) -> None:
 
 
 def _write_feather(frame: pd.DataFrame, path: Path) -> None:
-    import pyarrow.feather
-
-    pyarrow.feather.write_feather(_arrow(frame), str(path))
+    table = _arrow(frame)
+    with pa.ipc.new_file(str(path), table.schema) as file:
+        file.write_table(table, max_chunksize=65_536)
 
 
 _WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
