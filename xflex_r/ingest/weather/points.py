@@ -1,0 +1,164 @@
+"""Layers from tables of point series, with one row for each place and time."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xflex_r.errors import InputError, listing
+from xflex_r.ingest.dates import read_times
+from xflex_r.ingest.names import header_key, tidy_names
+from xflex_r.ingest.tables import read_table
+from xflex_r.ingest.weather.grids import Grid, NamedPlaces
+from xflex_r.ingest.weather.layers import HRES, Contents, Layer, require_size, seconds
+from xflex_r.ingest.weather.open_meteo import open_meteo_table
+from xflex_r.ingest.weather.variables import find_alias
+
+_KEYS = {
+    "time": ("valid time", "time", "datetime", "date time", "timestamp", "date"),
+    "base_time": ("base time", "forecast reference time"),
+    "member": ("member", "number"),
+    "latitude": ("latitude", "lat"),
+    "longitude": ("longitude", "lon"),
+    "circuit": ("circuit",),
+    "district": ("district",),
+    "offset": ("utc offset seconds",),
+}
+_WITH_UNIT = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<unit>[^()\[\]]*)[)\]])?\s*", re.DOTALL)
+_DIRECTIONS = ("wd10", "wind direction 10m", "winddirection 10m")
+_MAX_VALUES = 500_000_000
+
+
+def table_contents(path: Path, source: str, reading: Mapping[str, Any]) -> Contents:
+    """Read a table of point series, or a download from Open-Meteo."""
+    frame = open_meteo_table(path, source, reading)
+    if frame is None:
+        text = ("circuit", "district")
+        frame = read_table(path, text=text, columns=("time", "latitude", "longitude"), **reading)
+    return frame_contents(frame, source, reading.get("date_order"))
+
+
+def frame_contents(frame: pd.DataFrame, source: str, date_order: str | None = None) -> Contents:
+    """Index a table whose headers name the variables and their units, as in ``t2m (K)``."""
+    headers = {header_key(header): header for header in frame.columns}
+    keys = {
+        key: frame[headers[found[0]]]
+        for key, names in _KEYS.items()
+        if (found := [name for name in names if name in headers])
+    }
+    if "time" not in keys or not len(frame):
+        raise InputError(
+            f"{source} is not a series of weather: it needs rows, and a column named time. "
+            f"Its columns are {listing(frame.columns, 10)}."
+        )
+    grid, cell = _places(keys, source)
+    times = [_utc(keys, key, source, date_order) for key in ("time", "base_time") if key in keys]
+    stamps, row = np.unique(np.column_stack(times), axis=0, return_inverse=True)
+    numbers = _numbers(keys["member"], source) if "member" in keys else np.full(len(frame), HRES)
+    if not (numbers >= 0).all() or (numbers % 1).any():
+        raise InputError(f"The members in {source} must be whole numbers, from 0 up.")
+    members, member = np.unique(numbers.astype(int), return_inverse=True)
+    require_size(source, stamps=len(stamps), members=len(members))
+    shape = int(cell.max()) + 1, len(members), len(stamps)
+    if shape[0] * shape[1] * shape[2] > min(_MAX_VALUES, max(1_000_000, 100 * len(frame))):
+        raise InputError(f"The places in {source} share too few times. Give a file for each.")
+    position = np.ravel_multi_index((cell, member, row.ravel()), shape)
+
+    contents = Contents()
+    used = {column.name for column in keys.values()}
+    columns = _variables(frame.drop(columns=list(used)), source, contents.unused)
+    for name, (unit, values) in columns.items():
+        alias = find_alias(name, unit)
+        assert alias is not None
+        cube = np.full(shape, np.nan)
+        known = np.flatnonzero(~np.isnan(values))
+        cube.flat[position[known]] = values[known]
+        if len(clash := known[cube.flat[position[known]] != values[known]]):
+            raise InputError(
+                f"In {source}, data row {clash[0] + 1:,} and a later one give different values of "
+                f"{name} for one place and time. Times are UTC unless they carry an offset."
+            )
+        layer = Layer(
+            source=source,
+            name=name,
+            alias=alias,
+            unit=unit,
+            grid=grid,
+            valid=stamps[:, 0],
+            run=stamps[:, 1] if "base_time" in keys else None,
+            members=members,
+            read=lambda *indices, cube=cube: cube[np.ix_(*indices)],  # type: ignore[misc]
+        )
+        contents.layers.append(layer)
+    return contents
+
+
+def _variables(
+    frame: pd.DataFrame, source: str, unused: set[str]
+) -> dict[str, tuple[str | None, np.ndarray]]:
+    """Return each usable column's unit and values, with speed and direction as components."""
+    columns: dict[str, tuple[str | None, np.ndarray]] = {}
+    direction = None
+    for header in frame.columns:
+        parts = _WITH_UNIT.fullmatch(str(header))
+        assert parts is not None
+        name, unit = parts["name"].strip().lower(), parts["unit"]
+        if header_key(name) in _DIRECTIONS:
+            direction = np.radians(_numbers(frame[header], source))
+        elif name in columns:
+            raise InputError(f"{source} has two columns of {name}. Keep one.")
+        elif find_alias(name, unit):
+            columns[name] = unit, _numbers(frame[header], source)
+        else:
+            unused.add(name)
+    by_variable = {alias.variable: name for name in columns if (alias := find_alias(name))}
+    if direction is not None and "ws10" in by_variable and "u10" not in by_variable:
+        unit, speed = columns[by_variable["ws10"]]
+        direction = np.where(speed == 0, 0.0, direction)
+        columns["u10"] = unit, -speed * np.sin(direction)
+        columns["v10"] = unit, -speed * np.cos(direction)
+    return columns
+
+
+def _require_filled(present: np.ndarray, column: pd.Series, source: str) -> None:
+    if not present.all():
+        raise InputError(
+            f"In {source}, data row {np.argmin(present) + 1:,} has no usable {column.name}. "
+            "Fill it in, or remove the row."
+        )
+
+
+def _numbers(column: pd.Series, source: str) -> np.ndarray:
+    numbers = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    _require_filled(~np.isnan(numbers) | column.isna().to_numpy(), column, source)
+    return numbers
+
+
+def _utc(keys: dict[str, pd.Series], key: str, source: str, order: str | None) -> np.ndarray:
+    clock, ahead = read_times(keys[key], order=order, name=f"column {keys[key].name!r} of {source}")
+    _require_filled(~np.isnat(clock), keys[key], source)
+    offset = np.nan_to_num(_numbers(keys["offset"], source)) if "offset" in keys else 0
+    return seconds(clock) - np.where(np.isnat(ahead), np.int64(offset), seconds(ahead))
+
+
+def _places(keys: dict[str, pd.Series], source: str) -> tuple[Grid | NamedPlaces, np.ndarray]:
+    if "latitude" in keys and "longitude" in keys:
+        north, east = (_numbers(keys[key], source) for key in ("latitude", "longitude"))
+        _require_filled(np.abs(north) <= 90, keys["latitude"], source)
+        _require_filled(np.abs(east) <= 360, keys["longitude"], source)
+        cell, positions = pd.factorize(north + 1j * east)
+        return Grid("points", positions.real, positions.imag), cell
+    for key in ("circuit", "district"):
+        if key in keys:
+            cell, names = pd.factorize(tidy_names(keys[key]))
+            _require_filled(cell >= 0, keys[key], source)
+            return NamedPlaces(key, tuple(names)), cell
+    raise InputError(
+        f"{source} does not say where its series are. Add the columns latitude and longitude, "
+        "or district, or circuit."
+    )

@@ -1,0 +1,136 @@
+"""The variables that we read: their names in files, their units and their possible values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from xflex_r.errors import InputError, listing
+
+HOUR = 3600
+DAY = 24 * HOUR
+
+Conversion = tuple[float, float]
+_SAME = (1.0, 0.0)
+
+
+def _factors(spellings: Mapping[str, float]) -> dict[str, Conversion]:
+    return {name: (factor, 0.0) for names, factor in spellings.items() for name in names.split()}
+
+
+_SPEED = _factors(
+    {
+        "m/s ms-1 ms": 1,
+        "km/h kmh-1 kmh kph": 1 / 3.6,
+        "kn kt knots": 1852 / 3600,
+        "mph mp/h": 0.44704,
+    }
+)
+_TEMPERATURE = {
+    **dict.fromkeys(("k", "kelvin"), _SAME),
+    **dict.fromkeys(("c", "celsius"), (1.0, 273.15)),
+    **dict.fromkeys(("f", "fahrenheit"), (5 / 9, 273.15 - 32 * 5 / 9)),
+}
+_RAIN = _factors({"mm kgm-2 kg/m2": 1, "m metres meters": 1000, "cm": 10, "inch in": 25.4})
+_DEPTH = _factors({"m metres meters": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "inch": 0.0254})
+_WATER = _DEPTH | _factors({"kgm-2 kg/m2": 0.001})
+_SOIL = _factors({"m3/m3 m3m-3": 1, "kgm-3 kg/m3": 0.001})
+_ENERGY = _factors({"j/kg jkg-1": 1})
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    meaning: str
+    unit: str
+    conversions: Mapping[str, Conversion]
+    possible: tuple[float, float]
+    #: Two copies of one field differ by less than this, however they were packed.
+    agreement: float
+    #: A state holds at its stamp; an amount or a peak belongs to the interval that it closes.
+    kind: Literal["state", "amount", "peak"] = "state"
+
+
+VARIABLES = {
+    variable.name: variable
+    for variable in (
+        Variable("u10", "10 m eastward wind", "m/s", _SPEED, (-150, 150), 0.1),
+        Variable("v10", "10 m northward wind", "m/s", _SPEED, (-150, 150), 0.1),
+        Variable("ws10", "10 m wind speed", "m/s", _SPEED, (-1, 150), 0.1),
+        Variable("fg10", "10 m gust", "m/s", _SPEED, (-1, 200), 0.1, "peak"),
+        Variable("i10fg", "instantaneous 10 m gust", "m/s", _SPEED, (-1, 200), 0.1),
+        Variable("t2m", "2 m temperature", "K", _TEMPERATURE, (150, 350), 0.1),
+        Variable("d2m", "2 m dew point", "K", _TEMPERATURE, (150, 350), 0.1),
+        Variable("tp", "total precipitation", "mm", _RAIN, (-1, 10_000), 0.1, "amount"),
+        Variable("sd", "snow water equivalent", "m", _WATER, (-0.01, 20), 0.001),
+        Variable("sde", "snow depth", "m", _DEPTH, (-0.01, 50), 0.005),
+        Variable("swvl1", "top-layer soil moisture", "m3/m3", _SOIL, (-0.1, 1.1), 0.005),
+        Variable("cape", "CAPE", "J/kg", _ENERGY, (-100, 50_000), 10),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Alias:
+    """What a name in a file stands for. Where several give one value, the lowest rank wins."""
+
+    variable: str
+    rank: int = 0
+    #: The seconds that a value covers, where the name says so.
+    span: int = 0
+    caveat: str = ""
+
+
+_NAMES = {
+    "u10 10u 10m_u_component_of_wind": Alias("u10"),
+    "v10 10v 10m_v_component_of_wind": Alias("v10"),
+    "ws10 si10 10si 10m_wind_speed wind_speed_10m windspeed_10m": Alias("ws10"),
+    "fg10_6 10fg6 p10fg6": Alias("fg10", 0, 6 * HOUR),
+    "fg10_3 10fg3 p10fg3": Alias("fg10", 1, 3 * HOUR),
+    "fg10 10fg max_i10fg wind_gusts_10m windgusts_10m": Alias("fg10", 2),
+    "10m_wind_gust_since_previous_post_processing": Alias("fg10", 2),
+    "i10fg instantaneous_10m_wind_gust": Alias("i10fg"),
+    "t2m 2t 2m_temperature temperature_2m": Alias("t2m"),
+    "d2m 2d 2m_dewpoint_temperature dew_point_2m dewpoint_2m": Alias("d2m"),
+    "tp total_precipitation precipitation": Alias("tp"),
+    "total_precipitation_6hr": Alias("tp", 1, 6 * HOUR),
+    "total_precipitation_24hr": Alias("tp", 2, DAY),
+    "sd snow_depth_water_equivalent": Alias("sd"),
+    "sde": Alias("sde"),
+    "swvl1 vsw volumetric_soil_water_layer_1 soil_moisture_0_to_7cm": Alias("swvl1"),
+    "sm": Alias("swvl1", 1, caveat="sm stands in for swvl1, though it describes a deeper layer"),
+    "cape convective_available_potential_energy": Alias("cape"),
+    "mucape": Alias("cape", 1, caveat="mucape stands in for cape, though it is another parameter"),
+}
+_ALIASES = {name: alias for names, alias in _NAMES.items() for name in names.split()}
+
+
+def find_alias(name: object, unit: str | None = None) -> Alias | None:
+    """Return what a name in a file stands for, or None where we have no use for it."""
+    key = str(name).strip().lower().replace(" ", "_")
+    if key == "snow_depth":  # ERA5's long name for water equivalent; elsewhere, real depth.
+        key = "sd" if "water" in (unit or "") else "sde"
+    return _ALIASES.get(key)
+
+
+def conversion(
+    alias: Alias, name: str, unit: str | None, stated: Mapping[str, str], source: str
+) -> Conversion:
+    """Return the factor and offset to our unit. ``stated`` serves where the file gives none."""
+    variable = VARIABLES[alias.variable]
+    unit = unit or stated.get(name) or stated.get(variable.name)
+    if not unit:
+        raise InputError(
+            f"{source} does not give the unit of {name}. State it, as in "
+            f"--units {variable.name}={variable.unit}."
+        )
+    spelling = unit.lower().replace("²", "2").replace("³", "3")
+    spelling = re.sub(r"of water equivalent|degrees?|deg|[\s*^_.°º]", "", spelling)
+    if spelling not in variable.conversions:
+        raise InputError(
+            f"{source} gives {name} in {unit!r}, which is not a unit of {variable.meaning} that "
+            f"we know. Convert it to one of {listing(variable.conversions)}."
+        )
+    return variable.conversions[spelling]
