@@ -1,0 +1,35 @@
+# The bulk: additive quantile regression by qgam. Needs formula.R and design.R.
+
+# With the last three arguments left out, this is qgam's default fit, as in the paper.
+fit_bulk <- function(formula, data, levels, log_rates = NULL, err = NULL, control = list()) {
+  suppressPackageStartupMessages(library(qgam))
+  qgam::mqgam(
+    form = formula, data = data, qu = levels, lsig = log_rates, err = err,
+    control = c(list(progress = FALSE), control)
+  )
+}
+
+describe_quantile <- function(model, probe) {
+  outer <- model$outer.info$conv
+  list(
+    coefficients = unname(coef(model)),
+    standard_errors = sqrt(pmax(diag(model$Vp), 0)),
+    edf = unname(model$edf),
+    log_rate = model$family$getTheta(),
+    converged = isTRUE(model$converged) && (is.null(outer) || outer == "full convergence"),
+    probe = as.numeric(predict(model, newdata = probe))
+  )
+}
+
+# The entry point for Python. `probe` holds rows at which Python checks its own predictions.
+bulk_as_numbers <- function(terms, columns, levels, probe, settings = list()) {
+  formula <- build_formula(terms, "y")
+  fit <- do.call(fit_bulk, c(list(formula, build_frame(columns), levels), settings))
+  probe <- build_frame(probe)
+  list(
+    design = qgam::qdo(fit, levels[[1]], describe_design),
+    quantiles = lapply(levels, function(level) {
+      qgam::qdo(fit, level, describe_quantile, probe = probe)
+    })
+  )
+}

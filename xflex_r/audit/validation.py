@@ -1,0 +1,84 @@
+"""Hands a model's fitted numbers, and the fast path's answers, to the pure-Python checks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xflex_r.audit.plain_checks import (
+    LEVELS,
+    TOLERANCE,
+    Answers,
+    CheckReport,
+    PlainDistribution,
+    counts_to_check,
+)
+from xflex_r.audit.plain_mixture import PlainMixture
+from xflex_r.distributions import CountDistribution
+from xflex_r.model import DistrictModels, Model
+from xflex_r.model.columns import as_frame
+from xflex_r.model.districts import district_rows
+from xflex_r.model.rows import usable_rows
+from xflex_r.progress import progress
+
+_BLOCK = 2000
+
+
+def check_model(model: Model, data: Any, *, drop_missing: bool = False) -> CheckReport:
+    """Rebuild each row's distribution in plain Python, and test the model's against it."""
+    frame = usable_rows(model, as_frame(data), drop_missing=drop_missing)
+    names = [f"row {label}" for label in frame.index]
+    return check_distribution(model.predict(frame, warn=False), plain_rows(model, frame), names)
+
+
+def plain_rows(model: Model, frame: pd.DataFrame) -> list[PlainMixture]:
+    """Return each row's distribution, rebuilt from the fitted quantiles, shape and scale."""
+    if isinstance(model, DistrictModels):
+        by_position = {}
+        for district, rows in district_rows(frame, model.by).items():
+            rebuilt = plain_rows(model.model_for(district), frame.iloc[rows])
+            by_position.update(zip(rows.tolist(), rebuilt, strict=True))
+        return [by_position[position] for position in range(len(frame))]
+    quantiles, levels = model.bulk_quantiles(frame).to_numpy().tolist(), model.bulk_.levels
+    if model.tail_ is None:
+        return [PlainMixture(row, levels, None) for row in quantiles]
+    kept = [level for level in levels if level <= model.specification.tail_level]
+    return [
+        PlainMixture(row, kept, (model.tail_.shape, scale))
+        for row, scale in zip(quantiles, model.tail_scale(frame).tolist(), strict=True)
+    ]
+
+
+def check_distribution(
+    dist: CountDistribution,
+    rebuilt: Sequence[PlainDistribution],
+    names: Sequence[str],
+    *,
+    tolerance: float = TOLERANCE,
+) -> CheckReport:
+    """Test any distribution against a plain rebuild of each of its rows."""
+    report = CheckReport()
+    with progress("Checking rows", len(dist)) as advance:
+        for start in range(0, len(dist), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            answers = _answers(dist[block], [counts_to_check(plain) for plain in rebuilt[block]])
+            for name, plain, fast in zip(names[block], rebuilt[block], answers, strict=True):
+                report.add(name, plain, fast, tolerance=tolerance)
+                advance()
+    return report
+
+
+def _answers(dist: CountDistribution, counts: list[list[float]]) -> list[Answers]:
+    longest = max(map(len, counts))
+    grid = np.array([row + row[-1:] * (longest - len(row)) for row in counts]).T
+    columns = (
+        grid,
+        dist.cdf(grid),
+        dist.sf(grid),
+        dist.pmf(grid),
+        dist.ppf(np.array(LEVELS)[:, None]),
+    )
+    return [Answers(*row) for row in zip(*(column.T.tolist() for column in columns), strict=True)]

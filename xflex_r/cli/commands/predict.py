@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from xflex_r.cli.options import INPUT_FILE, Numbers, drop_missing_option, output_option
+from xflex_r.cli.tables import table_options
+
+
+@click.command("predict")
+@click.argument("model", type=INPUT_FILE)
+@click.argument("data", type=INPUT_FILE)
+@click.option(
+    "--bands", metavar="AMBER,RED", help="Amber is above the first count, red the second."
+)
+@click.option("--quantiles", type=Numbers(), help="Levels to write.  [default: 0.05 to 0.999]")
+@drop_missing_option
+@output_option("The table to write: CSV, Parquet or JSON, by its ending.")
+@table_options
+def command(
+    model: Path,
+    data: Path,
+    bands: str | None,
+    quantiles: tuple[float, ...] | None,
+    drop_missing: bool,
+    output: Path,
+    reading: dict[str, Any],
+) -> None:
+    """Forecast each row of known weather. Needs no R."""
+    from xflex_r.cli.files import naming, read_for_model, refuse_overwriting
+    from xflex_r.distributions.base import QUANTILE_LEVELS
+    from xflex_r.ensemble import Bands, predict_table
+    from xflex_r.ingest.tables import require_table_path, write_table
+    from xflex_r.model import load
+
+    require_table_path(output)
+    refuse_overwriting(output, data, model)
+    limits = Bands.parse(bands) if bands else None
+    fitted = load(model)
+    frame = read_for_model(data, reading, fitted)
+    with naming(data):
+        table = predict_table(
+            fitted,
+            frame,
+            bands=limits,
+            levels=quantiles or QUANTILE_LEVELS,
+            drop_missing=drop_missing,
+        )
+    write_table(table, output)
+    click.echo(f"Wrote {len(table):,} rows to {output}.", err=True)

@@ -1,0 +1,45 @@
+"""Reads the tables that models work on. Commands import this inside their functions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from xflex_r.errors import InputError
+from xflex_r.ingest.tables import read_table
+from xflex_r.model import DistrictModels, Model
+
+
+def read_rows(
+    path: Path, reading: dict[str, Any], *, by: str | None, columns: Iterable[str], **more: Any
+) -> pd.DataFrame:
+    """Read a table. Messages then number its rows from 1, below the header."""
+    text = [by or "district", *more.pop("text", ())]
+    frame = read_table(path, text=text, columns=list(columns), **more, **reading)
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+
+def read_for_model(path: Path, reading: dict[str, Any], model: Model, **more: Any) -> pd.DataFrame:
+    """Read a table for a fitted model, with its factors kept as text."""
+    by = model.by if isinstance(model, DistrictModels) else None
+    models = model.values() if isinstance(model, DistrictModels) else [model]
+    factors = {name for each in models for name in each.training_levels_}
+    return read_rows(path, reading, by=by, columns=model.columns, text=sorted(factors), **more)
+
+
+def refuse_overwriting(output: Path, *inputs: Path) -> None:
+    if output.exists() and any(output.samefile(each) for each in inputs):
+        raise InputError(f"{output} is also an input. Choose another name for the output.")
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Name the file in any complaint about its content."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None

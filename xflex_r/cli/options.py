@@ -1,0 +1,86 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+
+INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+class Numbers(click.ParamType):
+    """Numbers with commas between them."""
+
+    name = "numbers"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[float, ...]:
+        try:
+            return value if isinstance(value, tuple) else tuple(map(float, value.split(",")))
+        except ValueError:
+            self.fail(f"{value!r} is not a list of numbers, such as 0.05,0.25,0.5.", param, ctx)
+
+
+def output_option(help: str) -> Callable[[Command], Command]:
+    return click.option("-o", "--output", required=True, type=click.Path(path_type=Path), help=help)
+
+
+jobs_option = click.option(
+    "-j", "--jobs", type=click.IntRange(min=1), help="Fits at a time.  [default: one a core]"
+)
+drop_missing_option = click.option(
+    "--drop-missing", is_flag=True, help="Drop and count rows with missing values."
+)
+
+_MODEL_OPTIONS = {
+    "bulk": click.option(
+        "--bulk", metavar="FORMULA", required=True, help="Such as 'faults ~ s(wind) + rain'."
+    ),
+    "tail": click.option(
+        "--tail", metavar="FORMULA", default="~ 1", show_default=True, help="The tail's log scale."
+    ),
+    "no_tail": click.option("--no-tail", is_flag=True, help="Fit qgam alone."),
+    "levels": click.option(
+        "--levels", type=Numbers(), help="Bulk levels.  [default: the method's]"
+    ),
+    "tail_level": click.option(
+        "--tail-level", default=0.9, show_default=True, help="The level where the tail starts."
+    ),
+    "method": click.option(
+        "--method", type=click.Choice(["paper", "calibrated"]), default="paper", show_default=True
+    ),
+    "family": click.option(
+        "--family",
+        type=click.Choice(["DGP", "DGP0", "DGPII"]),
+        default="DGP",
+        show_default=True,
+        help="The tail's shape is free, zero or positive.",
+    ),
+    "drop_missing": drop_missing_option,
+    "strict": click.option("--strict", is_flag=True, help="Refuse a GJRM fit that ran away."),
+    "timeout": click.option(
+        "--timeout", default=1800.0, show_default=True, help="Seconds that one R call may take."
+    ),
+}
+
+
+def model_options(command: Command) -> Command:
+    """Add a model's options, and pass them on as ``settings``, for ``XFlexForecast(**settings)``."""
+
+    @functools.wraps(command)
+    def gathered(*arguments: Any, **options: Any) -> Any:
+        settings = {name: options.pop(name) for name in _MODEL_OPTIONS}
+        settings["missing"] = "drop" if settings.pop("drop_missing") else "refuse"
+        if settings.pop("no_tail"):
+            settings["tail"] = None
+        return command(*arguments, settings=settings, **options)
+
+    decorated: Command = gathered
+    for option in reversed(_MODEL_OPTIONS.values()):
+        decorated = option(decorated)
+    return decorated

@@ -1,0 +1,146 @@
+"""The predictive distribution: interpolated quantiles, spliced to a generalized Pareto tail."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xflex_r.distributions.base import Floats, InvertibleDistribution, Rows
+from xflex_r.distributions.pareto import cumulative_hazard, inverse_hazard, tail_parameters
+from xflex_r.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spliced(InvertibleDistribution):
+    """A CDF that is 0 before the first knot, linear between knots, and Pareto after the last.
+
+    Attributes:
+        knots: where the CDF bends, in rising order, with the shape ``(knots, rows)``.
+        probabilities: the CDF at each knot.
+        shape, scale: the tail's xi and sigma, one a row.
+    """
+
+    knots: Floats
+    probabilities: Floats
+    shape: Floats
+    scale: Floats
+
+    @classmethod
+    def from_quantiles(
+        cls,
+        quantiles: ArrayLike,
+        levels: ArrayLike,
+        *,
+        shape: ArrayLike = -1.0,
+        scale: ArrayLike = 1.0,
+    ) -> Self:
+        """Build the paper's distribution from quantiles with the shape ``(rows, levels)``.
+
+        The tail starts at the whole part of the highest quantile. The default shape and scale
+        mean no tail: all the remaining mass falls on the next count.
+        """
+        given, alpha = np.asarray(quantiles, dtype=float), np.asarray(levels, dtype=float)
+        if alpha.ndim != 1 or not alpha.size or not np.all(np.diff(alpha, prepend=0, append=1) > 0):
+            raise InputError(f"Levels must rise, strictly between 0 and 1, but they are {levels}.")
+        if given.ndim != 2 or given.shape[1] != len(alpha) or not np.isfinite(given).all():
+            raise InputError(f"Give {len(alpha)} finite quantiles for each row, one a level.")
+        knots = np.ascontiguousarray(np.sort(given, axis=1).T)
+        probabilities = np.repeat(alpha[:, None], len(given), axis=1)
+        for j in range(1, len(alpha)):
+            tied = knots[j] == knots[j - 1]
+            probabilities[j, tied] = probabilities[j - 1, tied]
+        uncut = cls(knots, probabilities, *tail_parameters(shape, scale, len(given)))
+        threshold = np.floor(knots[-1])
+        bulk_mass = np.where(threshold < 0, 0.0, uncut._bulk_cdf(threshold))
+        return cls(
+            np.minimum(knots, threshold),
+            np.minimum(probabilities, bulk_mass),
+            uncut.shape,
+            uncut.scale,
+        )
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Spliced]) -> Self:
+        """Join rows, which may come from models with different levels."""
+        most = max(len(part.knots) for part in parts)
+        padding = [np.minimum(np.arange(most), len(part.knots) - 1) for part in parts]
+        padded = list(zip(parts, padding, strict=True))
+        return cls(
+            np.concatenate([part.knots[index] for part, index in padded], axis=1),
+            np.concatenate([part.probabilities[index] for part, index in padded], axis=1),
+            np.concatenate([part.shape for part in parts]),
+            np.concatenate([part.scale for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.scale)
+
+    def take(self, rows: Rows) -> Self:
+        return type(self)(
+            self.knots.take(rows, axis=1),
+            self.probabilities.take(rows, axis=1),
+            self.shape[rows],
+            self.scale[rows],
+        )
+
+    @property
+    def threshold(self) -> Floats:
+        """Where the tail starts."""
+        return self.knots[-1]
+
+    @property
+    def bulk_mass(self) -> Floats:
+        """The probability up to the threshold."""
+        return self.probabilities[-1]
+
+    @property
+    def tail_shape(self) -> Floats:
+        return self.shape
+
+    @cached_property
+    def _steps(self) -> tuple[Floats, Floats]:
+        return np.diff(self.knots, axis=0), np.diff(self.probabilities, axis=0)
+
+    def _bulk_cdf(self, x: Floats) -> Floats:
+        widths, rises = self._steps
+        first = np.where(x < self.knots[0], 0.0, self.probabilities[0])
+        inner = np.minimum(_add_ramps(first, x, self.knots, widths, rises), self.bulk_mass)
+        return np.where(x >= self.threshold, self.bulk_mass, inner)
+
+    def _hazard(self, x: Floats) -> Floats:
+        return cumulative_hazard(np.maximum(x - self.threshold, 0.0), self.shape, self.scale)
+
+    def continuous_sf(self, x: Floats) -> Floats:
+        return (1.0 - self._bulk_cdf(x)) * np.exp(-self._hazard(x))
+
+    def continuous_cdf(self, x: Floats) -> Floats:
+        bulk = self._bulk_cdf(x)
+        return np.where(x > self.threshold, 1.0 - (1.0 - bulk) * np.exp(-self._hazard(x)), bulk)
+
+    def continuous_isf(self, survival: Floats) -> Floats:
+        widths, rises = self._steps
+        with np.errstate(divide="ignore"):
+            hazard = np.maximum(np.log((1.0 - self.bulk_mass) / survival), 0.0)
+        excess = inverse_hazard(hazard, self.shape, self.scale)
+        p = 1.0 - survival
+        inner = _add_ramps(np.zeros_like(excess), p, self.probabilities, rises, widths)
+        bulk = np.minimum(self.knots[0] + inner, self.threshold)
+        return np.where(hazard > 0, self.threshold + excess, bulk)
+
+
+def _add_ramps(total: Floats, at: Floats, starts: Floats, runs: Floats, gains: Floats) -> Floats:
+    """Add to ``total`` the part of each straight segment's gain that lies before ``at``."""
+    covered = np.empty_like(total)
+    for start, run, gain in zip(starts, runs, gains, strict=False):
+        np.subtract(at, start, out=covered)
+        np.maximum(covered, 0.0, out=covered)
+        np.minimum(covered, run, out=covered)
+        covered /= np.where(run > 0, run, 1.0)
+        covered *= gain
+        total += covered
+    return total

@@ -1,0 +1,72 @@
+"""Distributions as the tables that ``predict`` and ``forecast`` write."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xflex_r.distributions import CountDistribution
+from xflex_r.distributions.base import QUANTILE_LEVELS
+from xflex_r.ensemble.bands import BAND_NAMES, Bands
+from xflex_r.ingest.names import header_key
+from xflex_r.model import DistrictModels, Model
+from xflex_r.model.columns import as_frame
+from xflex_r.model.extrapolation import outside_labels, warn_of_extrapolation
+from xflex_r.model.rows import usable_rows
+
+KEYS = ("district", "date", "base_time", "lead_hours", "member")
+_LARGEST_EXACT = 2.0**53
+
+
+def distribution_table(
+    dist: CountDistribution,
+    *,
+    bands: Bands | None = None,
+    levels: Sequence[float] = QUANTILE_LEVELS,
+) -> pd.DataFrame:
+    """Return each row's quantiles and, with bands, their probabilities and the band to show."""
+    table: dict[str, Any] = {}
+    for level in levels:
+        quantile = dist.ppf(level)
+        whole = np.all(quantile < _LARGEST_EXACT)
+        table[f"q{level:g}"] = quantile.astype(np.int64) if whole else quantile
+    if bands is not None:
+        probabilities = bands.probabilities(dist)
+        table |= {f"p_{name}": p for name, p in zip(BAND_NAMES, probabilities, strict=True)}
+        table["band"] = np.array(BAND_NAMES, dtype=object)[bands.shown(probabilities)]
+    return pd.DataFrame(table)
+
+
+def predict_table(
+    model: Model,
+    data: Any,
+    *,
+    bands: Bands | None = None,
+    levels: Sequence[float] = QUANTILE_LEVELS,
+    drop_missing: bool = False,
+) -> pd.DataFrame:
+    """Return the rows' keys, their forecasts, and the covariates outside the training range."""
+    frame = usable_rows(model, as_frame(data), drop_missing=drop_missing)
+    forecasts = distribution_table(model.predict(frame, warn=False), bands=bands, levels=levels)
+    outside = model.outside_range(frame)
+    warn_of_extrapolation(outside)
+    forecasts["outside_range"] = outside_labels(outside).to_numpy()
+    keys = _keys(model, frame).drop(columns=forecasts.columns, errors="ignore")
+    return pd.concat([keys.reset_index(drop=True), forecasts], axis=1)
+
+
+def _keys(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns that identify rows: the usual keys, and text or dates that are not used."""
+    named = {header_key(name) for name in (*KEYS, "id", "row")}
+    if isinstance(model, DistrictModels):
+        named.add(header_key(model.by))
+    used = {header_key(name) for name in model.columns}
+    chosen = [
+        header_key(name) in named or (header_key(name) not in used and dtype.kind not in "fiub")
+        for name, dtype in frame.dtypes.items()
+    ]
+    keys = frame.loc[:, chosen]
+    return keys if any(chosen) else pd.DataFrame({"row": frame.index})

@@ -1,0 +1,265 @@
+"""The model of one district."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from types import ModuleType
+from typing import Any, Self
+
+import pandas as pd
+
+from xflex_r.distributions import Spliced
+from xflex_r.distributions.base import Floats
+from xflex_r.errors import InputError, NotFittedError, TailRepairWarning, XFlexWarning
+from xflex_r.model import columns, paper_method
+from xflex_r.model.bulk import BulkFit
+from xflex_r.model.extrapolation import warn_of_extrapolation
+from xflex_r.model.file_format import write_model
+from xflex_r.model.specification import Specification, checked_level
+from xflex_r.model.tail import TailFit, fit_tail
+from xflex_r.model.training import TrainingData
+from xflex_r.progress import progress
+from xflex_r.storage import PathLike, content_sha256
+
+DEFAULT_TIMEOUT = 1800.0
+_METHODS: dict[str, ModuleType] = {"paper": paper_method}
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    bulk: BulkFit
+    tail: TailFit | None
+    provenance: dict[str, Any]
+
+
+class XFlexForecast:
+    """Additive quantile regression for ordinary days, and a Pareto tail for storms.
+
+    Args:
+        bulk: an mgcv formula for the counts, such as ``faults ~ s(wind, bs="cr") + rain``.
+        tail: a formula for the tail's log scale, such as ``~ wind``. None fits qgam alone.
+        levels: the bulk's quantile levels; by default, the method's own.
+        tail_level: the level above which the tail takes over.
+        method: ``"paper"`` or ``"calibrated"``.
+        family: ``"DGP"``; ``"DGP0"``, with shape 0; or ``"DGPII"``, with a positive shape.
+        missing: ``"refuse"`` training rows with missing values, or ``"drop"`` and count them.
+        strict: refuse a GJRM fit that has run away, in place of repairing it.
+        timeout: seconds that one call of R may take, or None for no limit.
+    """
+
+    def __init__(
+        self,
+        bulk: str,
+        tail: str | None = "~ 1",
+        *,
+        levels: Iterable[float] | None = None,
+        tail_level: float = 0.9,
+        method: str = "paper",
+        family: str = "DGP",
+        missing: str = "refuse",
+        strict: bool = False,
+        timeout: float | None = DEFAULT_TIMEOUT,
+    ) -> None:
+        if timeout is not None and not timeout > 0:
+            raise InputError(f"The time limit must be above zero, not {timeout}.")
+        chosen: Any = _METHODS.get(method, paper_method).LEVELS if levels is None else levels
+        self.specification = Specification(
+            bulk, tail, chosen, tail_level, method, family, missing, strict
+        )
+        self.timeout = timeout
+        self._fitted: _Fitted | None = None
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={value!r}" for name, value in vars(self.specification).items())
+        return f"XFlexForecast({fields})"
+
+    def clone(self, **changes: Any) -> XFlexForecast:
+        """Return an unfitted model with the same settings, apart from ``changes``."""
+        return XFlexForecast(**{**asdict(self.specification), "timeout": self.timeout, **changes})
+
+    @property
+    def _method(self) -> ModuleType:
+        return _METHODS[self.specification.method]
+
+    def fit(self, data: Any, *, bulk: BulkFit | None = None) -> Self:
+        """Fit a pandas DataFrame or a pyarrow Table. A failed fit leaves the model as it was.
+
+        Args:
+            bulk: the result of ``fit_bulk`` on the same rows, so that only the tail is fitted.
+        """
+        self.fit_quietly(data, bulk=bulk)
+        for warning in self.fit_warnings():
+            warnings.warn(warning, stacklevel=2)
+        return self
+
+    def fit_quietly(self, data: Any, *, bulk: BulkFit | None = None) -> Self:
+        """Fit, and leave the warnings to ``fit_warnings``; for callers that fit many models."""
+        from xflex_r import rbridge
+        from xflex_r.rbridge.environment import describe_environment
+
+        spec = self.specification
+        training = TrainingData.prepare(spec, data)
+        data_hash = training.sha256(spec.bulk_formula, spec.tail_formula)
+        with progress("Fitting"):
+            if spec.tail is not None:
+                rbridge.warm_up("GJRM")
+            if bulk is None:
+                bulk = self._fit_bulk(training, spec.fitted_levels)
+            elif bulk.key != self._bulk_key(training):
+                raise InputError(
+                    "This bulk was fitted on other rows, or another formula or method."
+                )
+            bulk, tail = bulk.select(spec.fitted_levels), None
+            if spec.tail is not None:
+                problem = self._method.tail_problem(spec, bulk, training)
+                tail = fit_tail(
+                    *problem, family=spec.family, strict=spec.strict, timeout=self.timeout
+                )
+        provenance = {
+            "rows": len(training.frame),
+            "dropped_rows": training.dropped,
+            "data_sha256": data_hash,
+            "ranges": training.ranges(spec.bulk_formula, spec.tail_formula),
+            "environment": describe_environment(package="qgam"),
+        }
+        self._fitted = _Fitted(bulk, tail, provenance)
+        return self
+
+    def fit_bulk(self, data: Any, *, levels: Sequence[float] | None = None) -> BulkFit:
+        """Fit the quantiles alone, for ``fit(data, bulk=...)`` of any model with these levels."""
+        chosen = sorted({checked_level(p) for p in levels or self.specification.fitted_levels})
+        return self._fit_bulk(TrainingData.prepare(self.specification, data), chosen)
+
+    def _fit_bulk(self, training: TrainingData, levels: Sequence[float]) -> BulkFit:
+        fit = self._method.fit_bulk(self.specification, training, levels, self.timeout)
+        return replace(fit, key=self._bulk_key(training))
+
+    def _bulk_key(self, training: TrainingData) -> str:
+        formula = self.specification.bulk_formula
+        return content_sha256([repr(formula), self.specification.method, training.sha256(formula)])
+
+    def fit_warnings(self) -> list[XFlexWarning]:
+        """Return what a user should know of the fit. R's own warnings are in the summary."""
+        found: list[XFlexWarning] = []
+        if dropped := self.provenance_["dropped_rows"]:
+            total = dropped + self.provenance_["rows"]
+            found.append(XFlexWarning(f"Dropped {dropped:,} of {total:,} rows for missing values."))
+        if self.tail_ and self.tail_.repair:
+            found.append(
+                TailRepairWarning(
+                    f"GJRM's tail fit was replaced, as {self.tail_.repair}. Our own "
+                    f"maximum-likelihood fit has the shape {self.shape_:.3g}."
+                )
+            )
+        if self.tail_ and not self.tail_.converged:
+            found.append(XFlexWarning("The tail's fit did not converge. Try a simpler tail."))
+        return found
+
+    def _require_fit(self) -> _Fitted:
+        if self._fitted is None:
+            raise NotFittedError("The model has not been fitted. Call fit(data) first.")
+        return self._fitted
+
+    @property
+    def bulk_(self) -> BulkFit:
+        """The quantile regressions."""
+        return self._require_fit().bulk
+
+    @property
+    def tail_(self) -> TailFit | None:
+        """The tail's regression, or None for qgam alone."""
+        return self._require_fit().tail
+
+    @property
+    def shape_(self) -> float | None:
+        """The tail's shape, xi, or None for qgam alone."""
+        return self.tail_.shape if self.tail_ else None
+
+    @property
+    def provenance_(self) -> dict[str, Any]:
+        """The number of rows, the hash of the data, and the versions that fitted them."""
+        return self._require_fit().provenance
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that ``predict`` needs."""
+        return self.specification.columns
+
+    def _complete(self, data: Any) -> pd.DataFrame:
+        self._require_fit()
+        frame = columns.as_frame(data)
+        columns.complete_rows(frame, self.columns, drop=False)
+        return frame
+
+    def predict(self, data: Any, *, warn: bool = True) -> Spliced:
+        """Return one distribution a row. ``warn`` reports rows outside the training range."""
+        frame = self._complete(data)
+        dist = self._method.distribution(self.specification, self.bulk_, self.tail_, frame)
+        if warn:
+            warn_of_extrapolation(self.outside_range(frame))
+        return dist
+
+    def bulk_quantiles(self, data: Any) -> pd.DataFrame:
+        """Return qgam's quantiles on the scale of counts, unsorted, one column a level."""
+        frame = self._complete(data)
+        quantiles = self._method.quantiles(self.bulk_, frame)
+        return pd.DataFrame(quantiles, index=frame.index, columns=list(self.bulk_.levels))
+
+    def tail_scale(self, data: Any) -> Floats:
+        """Return the tail's scale, sigma, for each row."""
+        if self.tail_ is None:
+            raise InputError("This model is qgam alone, and has no tail.")
+        return self._method.tail_scale(
+            self.specification, self.bulk_, self.tail_, self._complete(data)
+        )
+
+    def outside_range(self, data: Any) -> pd.DataFrame:
+        """Return, for each numeric covariate, whether a row lies outside the training range."""
+        frame = self._complete(data)
+        outside = {
+            name: (values < low) | (values > high)
+            for name, (low, high) in self.training_ranges_.items()
+            for values in [columns.numbers(columns.column(frame, name))]
+        }
+        return pd.DataFrame(outside, index=frame.index, dtype=bool)
+
+    @property
+    def training_ranges_(self) -> dict[str, tuple[float, float]]:
+        """The least and greatest training value of each numeric covariate."""
+        return {name: (low, high) for name, (low, high) in self.provenance_["ranges"].items()}
+
+    @property
+    def training_levels_(self) -> dict[str, list[str]]:
+        """The levels of each factor."""
+        designs = [self.bulk_.design, *([self.tail_.design] if self.tail_ else [])]
+        covariates = [each for design in designs for each in design.covariates.by_alias.values()]
+        return {each.column: each.levels for each in covariates if each.levels}
+
+    def summary(self) -> str:
+        """Return the coefficients, degrees of freedom, convergence and R's warnings, as text."""
+        from xflex_r.model.summary import summarise
+
+        return summarise(self.specification, self.bulk_, self.tail_, self.provenance_)
+
+    def save(self, path: PathLike) -> None:
+        """Write one checksummed file, which ``xflex_r.load`` opens without R."""
+        write_model(path, {"model": self.to_dict()})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fitted model as plain data."""
+        return {
+            "specification": asdict(self.specification),
+            "bulk": self.bulk_.to_dict(),
+            "tail": self.tail_.to_dict() if self.tail_ else None,
+            "provenance": self.provenance_,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """Rebuild a fitted model from ``to_dict``."""
+        model = cls(**stored["specification"])
+        tail = TailFit.from_dict(stored["tail"]) if stored["tail"] is not None else None
+        model._fitted = _Fitted(BulkFit.from_dict(stored["bulk"]), tail, stored["provenance"])
+        return model

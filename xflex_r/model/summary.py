@@ -1,0 +1,112 @@
+"""A fitted model, described for a reader."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from xflex_r.distributions.base import Floats
+from xflex_r.model.bulk import BulkFit
+from xflex_r.model.design import Design
+from xflex_r.model.specification import Specification
+from xflex_r.model.tail import TailFit
+
+
+def summarise(
+    specification: Specification, bulk: BulkFit, tail: TailFit | None, provenance: dict[str, Any]
+) -> str:
+    dropped = provenance["dropped_rows"]
+    lines = [
+        f"Method: {specification.method}, on {provenance['rows']:,} rows"
+        + (f" ({dropped:,} more dropped for missing values)" if dropped else ""),
+        "",
+        f"Bulk: {specification.bulk}",
+        *_bulk_table(bulk),
+        "",
+        *(_tail_lines(specification, tail) if tail else ["Tail: none (qgam alone)"]),
+        "",
+        *_warning_lines(bulk.warnings + (tail.warnings if tail else [])),
+        *_environment_lines(provenance["environment"]),
+    ]
+    return "\n".join(lines)
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+        for row in rows
+    ]
+
+
+def _cells(design: Design, estimates: Floats, errors: Floats, edf: Floats) -> dict[str, str]:
+    name = design.covariates.translate
+    cells = {
+        name(column): f"{estimate:.4g} ({error:.2g})"
+        for column, estimate, error in zip(design.parametric, estimates, errors, strict=False)
+    }
+    for smooth, positions in design.smooth_columns():
+        cells[f"edf of {name(smooth.label)}"] = f"{edf[positions].sum():.2f}"
+    return cells
+
+
+def _bulk_table(bulk: BulkFit) -> list[str]:
+    columns = [
+        {
+            "estimate (standard error)": f"level {fit.level:g}",
+            **_cells(bulk.design, fit.coefficients, fit.standard_errors, fit.edf),
+            "total edf": f"{fit.edf.sum():.2f}",
+            "log learning rate": f"{fit.log_rate:.3f}",
+            "converged": "yes" if fit.converged else "NO",
+        }
+        for fit in bulk.quantiles
+    ]
+    return _aligned([[label, *(column[label] for column in columns)] for label in columns[0]])
+
+
+def _tail_lines(specification: Specification, tail: TailFit) -> list[str]:
+    first = int(tail.family != "DGP0")
+    error = tail.standard_errors[0] * (tail.shape if tail.family == "DGPII" else 1.0)
+    scale = _cells(
+        tail.design, tail.scale_coefficients, tail.standard_errors[first:], tail.edf[first:]
+    )
+    rows = [
+        ["shape", f"{tail.shape:.4g} ({error:.2g})" if first else "0 (fixed)"],
+        *([f"log scale: {label}", cell] for label, cell in scale.items()),
+        ["total edf", f"{tail.edf.sum():.2f}"],
+        ["log likelihood", f"{tail.log_likelihood:.2f}"],
+        ["converged", "yes" if tail.converged else "NO"],
+    ]
+    lines = [
+        f"Tail: {tail.family}, log scale {specification.tail}, on {tail.exceedances:,} "
+        f"exceedances of the level {specification.tail_level:g}",
+        *_aligned(rows),
+        f"  Fitted by our own likelihood. GJRM's fit was replaced, as {tail.repair}."
+        if tail.repair
+        else "  Fitted by GJRM, and confirmed by our own likelihood.",
+    ]
+    if tail.shape >= 1:
+        lines.append("  With a shape of 1 or more the mean is infinite; quantiles and bands hold.")
+    return lines
+
+
+def _warning_lines(warnings: list[str], most: int = 5) -> list[str]:
+    lines = [f"  {' '.join(text.split())}" for text in warnings[:most]]
+    if len(warnings) > most:
+        lines.append(f"  and {len(warnings) - most} more, in bulk_.warnings and tail_.warnings")
+    return ["R's warnings:", *lines] if lines else ["R's warnings: none"]
+
+
+def _environment_lines(environment: dict[str, Any]) -> list[str]:
+    from xflex_r.rbridge.environment import lock_differences
+
+    packages, blas = environment["r_packages"], environment["blas"]
+    versions = ", ".join(f"{name} {packages[name]}" for name in ("qgam", "mgcv", "GJRM"))
+    library = " ".join(str(blas[part]) for part in ("library", "version", "kernel") if blas[part])
+    lines = [f"R {environment['r']}, {versions}; BLAS {library}"]
+    if differences := lock_differences(environment):
+        off = (
+            f"{name} {ours or 'absent'} (locked {locked})"
+            for name, (ours, locked) in differences.items()
+        )
+        lines.append(f"Not as in renv.lock: {', '.join(off)}")
+    return lines

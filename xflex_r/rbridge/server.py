@@ -1,0 +1,101 @@
+"""The worker's side: starts R, then answers calls that arrive on standard input."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import shutil
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from xflex_r.rbridge.locations import R_SCRIPTS, locked_packages, r_library
+
+Request = tuple[str, dict[str, Any]]
+
+
+def _listen(requests: queue.SimpleQueue[Request], scratch: str) -> None:
+    """Pass requests on. The pipe closes when the parent dies, and then so do we, even mid-fit."""
+    try:
+        with os.fdopen(os.dup(0), "rb") as pipe:
+            while True:
+                requests.put(pickle.load(pipe))
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(0)
+
+
+def _start_r(packages: list[str]) -> Callable[[str, dict[str, Any]], dict[str, Any]]:
+    import rpy2.rinterface as r
+    from rpy2.rinterface_lib import embedded
+
+    from xflex_r.rbridge.convert import from_r, to_r
+
+    embedded.set_initoptions(("xflex-r", "--quiet", "--no-save", "--no-restore", "--no-init-file"))
+    # Without rpy2's callbacks R never waits for Python, and its output goes to our log.
+    r.initr(interactive=False, _want_setcallbacks=False)
+    for script in sorted(R_SCRIPTS.glob("*.R")):
+        r.baseenv["source"](to_r(str(script)))
+
+    def call(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
+        return from_r(r.globalenv["guarded_call"](to_r(name), to_r(arguments)))
+
+    started = call("start_session", {"library": str(r_library()), "packages": tuple(packages)})
+    if "error" in started:
+        raise RuntimeError(started["error"][0])
+    return call
+
+
+def _describe(call: Callable[[str, dict[str, Any]], dict[str, Any]]) -> dict[str, Any]:
+    import rpy2.rinterface_lib.openrlib as library
+    from threadpoolctl import threadpool_info
+
+    from xflex_r.rbridge.python_packages import python_versions
+
+    names = tuple(locked_packages())
+    session = call("describe_session", {"packages": names})["value"]
+    loaded = [each for each in threadpool_info() if each["user_api"] == "blas"]
+    # NumPy's wheels bring a BLAS of their own, which is not the one that R uses.
+    folder = str(Path(session["blas"][0]).resolve().parent)
+    blas = next((each for each in loaded if each["filepath"].startswith(folder)), {})
+    return {
+        "r": session["r"][0],
+        "platform": session["platform"][0],
+        "r_packages": dict(zip(names, session["packages"], strict=True)),
+        "python_packages": python_versions(),
+        "rpy2_mode": library.ffi_proxy.get_ffi_mode(library._rinterface_cffi).name,
+        "blas": {
+            "library": blas.get("internal_api", session["blas"][0].rpartition("/")[2]),
+            "version": blas.get("version"),
+            "kernel": blas.get("architecture"),
+            "threads": blas.get("num_threads", 1),
+            "lapack": session["lapack"][0],
+        },
+    }
+
+
+def serve(scratch: str, *packages: str) -> None:
+    # Replies get the real standard output to themselves; what R prints joins the log.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
+    import numpy  # noqa: F401  (before the listener, whose unpickling would race to import it)
+
+    threading.Thread(target=_listen, args=(requests, scratch), daemon=True).start()
+    call, failure = None, ""
+    try:
+        call = _start_r(list(packages))
+    except Exception as error:
+        failure = str(error) or type(error).__name__
+    while True:
+        name, arguments = requests.get()
+        if call is None:
+            reply: dict[str, Any] = {"setup_error": failure}
+        elif name == "environment":
+            reply = {"value": _describe(call), "warnings": []}
+        else:
+            reply = call(name, arguments)
+        pickle.dump(reply, replies)
+        replies.flush()
