@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
-from support import SHARED
+from support import SHARED, synthetic_days
 
+from xflex_r import XFlexForecast
 from xflex_r.cli import cli
 
 os.environ["XFLEX_QUIET"] = "1"
@@ -44,3 +45,9 @@ def run_cli():
         return result
 
     return run
+
+
+@pytest.fixture(scope="session")
+def small_model():
+    """The paper's method, fitted on synthetic_days(). Do not change it."""
+    return XFlexForecast('faults ~ s(wind, bs="cr", k=4) + rain', "~ wind").fit(synthetic_days())
