@@ -77,8 +77,11 @@ def silences(active: np.ndarray, covered: np.ndarray, per_day: int) -> list[tupl
     windows, empties = int(covered.sum()), int(empty.sum())
 
     def unlikely(length: int) -> bool:
-        share = (empties - length + 1) / (windows - length + 2)
-        return math.log(windows) + length * math.log(share) < math.log(_SILENCE_CHANCE)
+        # The chance of such a run, with the share of empty windows learnt from the others
+        # under a uniform prior; times the number of places where it might have begun.
+        log_chance = math.lgamma(empties + 1) - math.lgamma(empties - length + 1)
+        log_chance -= math.lgamma(windows + 2) - math.lgamma(windows - length + 2)
+        return math.log(windows) + log_chance < math.log(_SILENCE_CHANCE)
 
     shortest = _SHORTEST_SILENCE_DAYS * per_day
     return [(a, b) for a, b in runs(empty) if b - a + 1 >= shortest and unlikely(b - a + 1)]

@@ -90,5 +90,6 @@ class Filter:
         value = min(self._unmet)
         return (
             f"In the filter {self.text!r}, {value!r} matches no row."
-            f"{did_you_mean(value, self._seen)} The column holds {listing(self._seen) or 'nothing'}."
+            f"{did_you_mean(value, self._seen)} "
+            f"The column holds {listing(self._seen) or 'nothing'}."
         )

@@ -66,12 +66,16 @@ class Windows:
         stated = ~np.isnat(times.ahead)
         moved = self.zone.key != self.log_zone.key
         dated = ~np.isnat(times.clock)
-        timeless = dated.any() and not stated.any() and all_midnight(times.clock)
+        # Dates that a program stored as midnights in UTC must not slip into the day before.
+        days = np.unique(times.clock[dated]) if all_midnight(times.clock) else []
+        timeless = len(days) > (1 if stated.any() else 0)
         if timeless and (moved or self.offset or self.per_day > 1):
             raise InputError(
                 f"There are no times of day in {name}, so --day-start, --window and "
                 "--log-timezone cannot be applied. Leave them out, or give --time-of-day."
             )
+        if timeless:
+            return times.clock
         utc = times.clock - times.ahead
         if moved:
             # A repeated hour is taken on its first pass, and a skipped one as its end.

@@ -18,7 +18,7 @@ from xflex_r.ingest.names import as_text
 # What a spreadsheet would run, and anything that would look like our guard against that.
 FORMULA_START = r"['\s]*[-=+@]"
 
-_WHOLE = r"^[-+]?\d{1,18}$"
+_WHOLE = r"^-?\d+$"
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 
 
@@ -74,9 +74,8 @@ def values_of(column: pa.ChunkedArray) -> pa.ChunkedArray:
 def decimal_marks(values: pa.ChunkedArray) -> str:
     """Return the decimal marks with which every cell is a number: none, one or both."""
     if _all_match(values, _WHOLE):
-        return ".,"
-    if _all_match(values, r"^\d+$"):
-        return ""  # References too long for an integer would lose digits as floats.
+        # References too long for an integer would lose digits as floats.
+        return "" if _as_integers(values) is None else ".,"
     return "".join(mark for mark, pattern in _NUMBER.items() if _all_match(values, pattern))
 
 
@@ -93,7 +92,15 @@ def as_numbers(values: pa.ChunkedArray, decimal: str) -> pd.Series:
         values = pc.replace_substring_regex(values, rf"^\+|[{thousands}{_SPACES}]", "")
         values = pc.replace_substring(pc.replace_substring(values, "\u2212", "-"), decimal, ".")
     whole = len(values) > values.null_count and _all_match(values, _WHOLE)
-    return pc.cast(values, pa.int64() if whole else pa.float64()).to_pandas()
+    integers = _as_integers(values) if whole else None
+    return (pc.cast(values, pa.float64()) if integers is None else integers).to_pandas()
+
+
+def _as_integers(digits: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    try:
+        return pc.cast(digits, pa.int64())
+    except pa.ArrowInvalid:
+        return None
 
 
 def as_booleans(values: pa.ChunkedArray) -> pa.ChunkedArray | None:

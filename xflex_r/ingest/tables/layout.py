@@ -54,7 +54,7 @@ def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
     if not filled:
         raise InputError(f"{request.source} is empty. Give a table with a header row.")
     widths = [len(row) for row in filled.values()]
-    usual = statistics.median_high(widths[len(widths) // 2 :])
+    usual = statistics.median_low(widths[len(widths) // 2 :])
     wordy = [at for at, row in filled.items() if not any(map(_VALUE.fullmatch, row))]
     wide = [at for at in wordy if 2 * len(filled[at]) > usual]
 
@@ -64,9 +64,8 @@ def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
     first_full = next(at for at, row in filled.items() if len(row) >= usual)
     if first_full in wordy:
         return first_full
-    above = max((at for at in filled if at < first_full), default=None)
-    if above in wide:
-        return above
+    if above := [at for at in wide if at < first_full]:
+        return above[-1]
     if all(map(_VALUE.fullmatch, filled[first_full])):
         raise InputError(
             f"{request.source} has no header: row {first_full + 1} holds values, such as "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -15,6 +16,10 @@ from xflex_r.ingest.tables import cells, content, layout, limits
 from xflex_r.ingest.tables.layout import Grid, Request
 
 _EXCEL_ROWS = 1 << 20
+# A result that is empty text has t="str", and is a saved value.
+_FORMULA_WITHOUT_VALUE = re.compile(
+    rb'<c (?![^<>]*t="str")[^<>]*><f\b[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>'
+)
 Row = tuple[Any, ...]
 
 
@@ -25,12 +30,18 @@ def read_workbook(data: bytes, sheet: str | int | None, request: Request) -> Gri
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
-        limits.require_size(size, limits.MAX_DOCUMENT_BYTES, request.source)
+            limits.require_size(size, limits.MAX_DOCUMENT_BYTES, request.source)
+            sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+            uncalculated = any(map(_FORMULA_WITHOUT_VALUE.search, sheets))
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions, which hold no data.
             warnings.filterwarnings("ignore", module="openpyxl")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            rows = list(_rows(_choose(book.worksheets, sheet, request), request.source))
+            chosen = _choose(book.worksheets, sheet, request)
+            rows = list(_rows(chosen, request.source))
+            if uncalculated:
+                formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+                _refuse_formulas(formulas[chosen.title], request.source)
     except (InputError, Warning):
         raise
     except Exception:  # openpyxl passes on whatever its parsers raise.
@@ -61,6 +72,15 @@ def _rows(sheet: Any, source: str) -> Iterator[Row]:
             raise content.damaged(source)
         if any(cell is not None and str(cell).strip() for cell in row):
             yield row
+
+
+def _refuse_formulas(sheet: Any, source: str) -> None:
+    sheet.reset_dimensions()
+    for cell in (cell for row in sheet.iter_rows() for cell in row if cell.data_type == "f"):
+        raise InputError(
+            f"Cell {cell.coordinate} of {source} is a formula with no saved value. Open the "
+            "workbook in a spreadsheet and save it again."
+        )
 
 
 def _choose(sheets: list[Any], name: str | int | None, request: Request) -> Any:

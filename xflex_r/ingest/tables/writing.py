@@ -135,6 +135,8 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
         sheet.column_dimensions[get_column_letter(number)].width = max(least, len(name) + 2)
 
     def cell(value: Any) -> Any:
+        if type(value) is int and abs(value) >= 10**15:
+            value = str(value)  # Excel keeps only 15 digits of a number.
         if not isinstance(value, str | float):
             return value
         # Left alone, openpyxl would make "=1" a formula, and round a float to 16 digits.
