@@ -1,0 +1,95 @@
+"""Scores of warning bands.
+
+Probabilities have the shape ``(bands, rows)``, as from ``dist.band_probabilities``, and each
+observed band is its position on that first axis.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from xflex_r.distributions.base import Floats, Rows
+from xflex_r.errors import InputError, XFlexWarning, listing
+from xflex_r.scores.arguments import numbers, refuse
+
+
+@dataclass(frozen=True, eq=False)
+class BandAUC:
+    """Each band's AUC against the rest; the mean of those defined; and the AUC of all pooled."""
+
+    by_band: Floats
+    macro: float
+    micro: float
+
+
+def _positions(bands: ArrayLike, count: int, name: str) -> Rows:
+    array = np.atleast_1d(numbers(bands, name))
+    refuse(array, ~np.isin(array, np.arange(count)), name, f"bands from 0 to {count - 1}")
+    return array.astype(np.intp)
+
+
+def _events(probabilities: ArrayLike, observed: ArrayLike) -> tuple[Floats, NDArray[np.bool_]]:
+    chances = numbers(probabilities, "probabilities")
+    if chances.ndim != 2 or chances.shape[1:] != np.shape(observed):
+        raise InputError(
+            f"Give probabilities with the shape (bands, rows), and one observed band a row; "
+            f"these have the shapes {chances.shape} and {np.shape(observed)}."
+        )
+    inside = (chances >= 0) & (chances <= 1 + 1e-9)
+    refuse(chances, ~inside, "probabilities", "numbers from 0 to 1")
+    bands = np.arange(len(chances))[:, None]
+    return chances, _positions(observed, len(chances), "observed") == bands
+
+
+def brier(probabilities: ArrayLike, observed: ArrayLike) -> Floats:
+    """Return the Brier score of each band against the rest, with the shape ``(bands, rows)``."""
+    chances, events = _events(probabilities, observed)
+    return (chances - events) ** 2
+
+
+def auc(probabilities: ArrayLike, happened: ArrayLike, *, warn: bool = True) -> float:
+    """Return the area under one event's ROC curve; nan if it never, or always, happened."""
+    chances = numbers(probabilities, "probabilities")
+    events = _positions(happened, 2, "happened").astype(bool)
+    if chances.ndim != 1 or chances.shape != events.shape:
+        raise InputError("Give one probability and one outcome a row.")
+    refuse(chances, np.isnan(chances), "probabilities", "numbers")
+    hits, others = chances[events], np.sort(chances[~events])
+    if not (hits.size and others.size):
+        if warn:
+            _warn(
+                f"The AUC is undefined, as the event {'always' if hits.size else 'never'} happened."
+            )
+        return np.nan
+    beaten = np.searchsorted(others, hits, "left") + np.searchsorted(others, hits, "right")
+    return float(beaten.sum() / (2 * hits.size * others.size))
+
+
+def band_auc(probabilities: ArrayLike, observed: ArrayLike, *, warn: bool = True) -> BandAUC:
+    """Return the AUC by band, and its macro and micro averages."""
+    chances, events = _events(probabilities, observed)
+    by_band = np.array([auc(*pair, warn=False) for pair in zip(chances, events, strict=True)])
+    undefined = np.isnan(by_band)
+    if warn and undefined.any():
+        _warn(
+            f"The AUC of band {listing(np.flatnonzero(undefined))} is undefined, as the band was "
+            "never, or always, observed. The macro average leaves it out."
+        )
+    macro = np.nan if undefined.all() else float(by_band[~undefined].mean())
+    return BandAUC(by_band, macro, auc(chances.ravel(), events.ravel(), warn=False))
+
+
+def confusion_matrix(observed: ArrayLike, shown: ArrayLike, *, bands: int = 3) -> NDArray[np.intp]:
+    """Count the rows by observed band (down) and by the band that was shown (across)."""
+    rows, across = _positions(observed, bands, "observed"), _positions(shown, bands, "shown")
+    if rows.ndim != 1 or rows.shape != across.shape:
+        raise InputError("Give one observed band and one shown band a row.")
+    return np.bincount(rows * bands + across, minlength=bands**2).reshape(bands, bands)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, XFlexWarning, stacklevel=3)

@@ -1,0 +1,69 @@
+"""Whether a forecast's probabilities can be taken at their word, and how narrow it is."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from xflex_r.distributions.base import QUANTILE_LEVELS, CountDistribution, Floats
+from xflex_r.errors import InputError
+from xflex_r.scores.arguments import numbers, open_levels, paired, refuse
+
+
+def pit(dist: CountDistribution, y: ArrayLike, *, seed: int | np.random.Generator = 0) -> Floats:
+    """Return each row's randomised probability integral transform: uniform if calibrated."""
+    dist, counts = paired(dist, y)
+    below, up_to = dist.cdf(counts - 1), dist.cdf(counts)
+    return below + np.random.default_rng(seed).random(len(counts)) * (up_to - below)
+
+
+def pit_cdf(dist: CountDistribution, y: ArrayLike, levels: ArrayLike) -> Floats:
+    """Return the share of PIT values up to each level, averaged exactly over the randomisation.
+
+    A calibrated forecast gives the levels back. Differences are the bars of a PIT histogram.
+    """
+    dist, counts = paired(dist, y)
+    below, up_to = dist.cdf(counts - 1), dist.cdf(counts)
+    alpha = open_levels(levels)
+    part = np.clip(alpha - below, 0.0, up_to - below) / np.where(up_to > below, up_to - below, 1.0)
+    return np.where(up_to <= alpha, 1.0, part).mean(axis=-1)
+
+
+def reliability(
+    dist: CountDistribution, y: ArrayLike, levels: ArrayLike = QUANTILE_LEVELS
+) -> Floats:
+    """Return the share of counts at or below each level's quantile.
+
+    Quantiles are whole numbers, so even a calibrated forecast lies above the level, most of all
+    where counts are small. ``pit_cdf`` has no such bias.
+    """
+    dist, counts = paired(dist, y)
+    return (counts <= dist.ppf(open_levels(levels))).mean(axis=-1)
+
+
+def _central_interval(dist: CountDistribution, level: float) -> tuple[Floats, Floats]:
+    outside = (1 - open_levels(level, "level")) / 2
+    # Unrounded, (1 - 0.9) / 2 is not 0.05, which matters where the CDF jumps to 0.05.
+    return dist.ppf(outside.round(12)), dist.ppf((1 - outside).round(12))
+
+
+def coverage(dist: CountDistribution, y: ArrayLike, level: float = 0.9) -> NDArray[np.bool_]:
+    """Return whether each count lies in its central interval, ends included."""
+    dist, counts = paired(dist, y)
+    low, high = _central_interval(dist, level)
+    return (low <= counts) & (counts <= high)
+
+
+def sharpness(dist: CountDistribution, level: float = 0.9) -> Floats:
+    """Return the width of each row's central interval."""
+    low, high = _central_interval(dist, level)
+    return high - low
+
+
+def top_share(values: ArrayLike, share: float = 0.2) -> NDArray[np.bool_]:
+    """Return which rows hold the highest values, such as the windiest 20%. Ties are all kept."""
+    array = numbers(values, "values")
+    refuse(array, ~np.isfinite(array), "values", "finite numbers")
+    if not 0 < share <= 1:
+        raise InputError(f"The share must lie above 0 and up to 1, not {share}.")
+    return array >= np.quantile(array, 1 - share) if array.size else np.zeros(0, dtype=bool)

@@ -1,0 +1,60 @@
+"""Scores of a whole distribution, of its quantiles, and of its point forecasts."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xflex_r.distributions.base import QUANTILE_LEVELS, CountDistribution, Floats
+from xflex_r.distributions.sums import range_sum, survival_sum
+from xflex_r.errors import InputError
+from xflex_r.scores.arguments import numbers, open_levels, paired, refuse
+
+
+def crps(dist: CountDistribution, y: ArrayLike) -> Floats:
+    """Return each row's continuous ranked probability score, with no cut-off and no sampling.
+
+    It is infinite where the tail's shape is 2 or more.
+    """
+    return twcrps(dist, y, 0.0)
+
+
+def twcrps(dist: CountDistribution, y: ArrayLike, threshold: ArrayLike) -> Floats:
+    """Return each row's CRPS over the values from ``threshold`` up: one, or one a row."""
+    dist, counts = paired(dist, y)
+    start = numbers(threshold, "threshold")
+    if start.shape not in ((), (1,), counts.shape):
+        raise InputError(f"Give one threshold, or one for each of the {len(counts):,} rows.")
+    refuse(start, ~(start < np.inf), "threshold", "finite numbers")
+    start = np.broadcast_to(np.maximum(start, 0.0), counts.shape)
+    first = np.ceil(start)
+    below = range_sum(dist, lambda sf: (1 - sf) ** 2, first, counts)
+    above = survival_sum(dist, start=np.maximum(first, counts), power=2)
+    part_step = (first - start) * (dist.cdf(start) - (counts <= start)) ** 2
+    return part_step + below + above
+
+
+def log_score(dist: CountDistribution, y: ArrayLike) -> Floats:
+    """Return each row's -log P(Y = y), which is infinite for a count of probability zero."""
+    dist, counts = paired(dist, y)
+    with np.errstate(divide="ignore"):
+        return 0.0 - np.log(dist.pmf(counts))
+
+
+def pinball(dist: CountDistribution, y: ArrayLike, levels: ArrayLike = QUANTILE_LEVELS) -> Floats:
+    """Return the quantile loss, with the shape ``(levels, rows)``; for one level, one a row."""
+    dist, counts = paired(dist, y)
+    alpha = open_levels(levels)
+    residual = counts - dist.ppf(alpha)
+    return np.abs(residual) * np.where(residual < 0, 1 - alpha, alpha)
+
+
+def mae(dist: CountDistribution, y: ArrayLike) -> float:
+    """Return the mean absolute error of the median."""
+    return float(2 * pinball(dist, y, 0.5).mean())
+
+
+def rmse(dist: CountDistribution, y: ArrayLike) -> float:
+    """Return the root mean squared error of the mean, which is infinite from a shape of 1."""
+    dist, counts = paired(dist, y)
+    return float(np.sqrt(np.mean((dist.mean() - counts) ** 2)))
