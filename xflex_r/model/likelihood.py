@@ -6,6 +6,7 @@ it can run away. Here such a fit has likelihood zero.
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -30,41 +31,29 @@ class Maximum:
     converged: bool
 
 
-@dataclass(frozen=True, eq=False)
-class TailLikelihood:
-    """Coefficients are in GJRM's order: the shape's, unless DGP0, then the log scale's."""
+RowTerms = tuple[Floats, list[Floats], Floats]
 
-    exceedances: Floats
+
+class PenalisedLikelihood(ABC):
+    """A regression whose coefficients are ``shape_terms`` constants, then the log scale's."""
+
     matrix: Floats
-    family: str
 
     @property
-    def shape_terms(self) -> int:
-        return int(self.family != "DGP0")
+    @abstractmethod
+    def shape_terms(self) -> int: ...
 
+    @abstractmethod
     def shape(self, coefficients: Floats) -> float:
-        """Return xi. DGPII models its logarithm."""
-        if self.family == "DGPII":
-            return float(np.exp(min(coefficients[0], 50.0)))
-        return float(coefficients[0]) if self.shape_terms else 0.0
+        """Return xi."""
 
-    def _rows(self, coefficients: Floats, nudge: float = 0.0) -> tuple[Floats, Floats, Floats]:
-        """Return each row's log probability, and its slopes in the shape's and scale's predictor."""
-        xi = self.shape(coefficients)
-        with np.errstate(all="ignore"):
-            scale = np.exp(self.matrix @ coefficients[self.shape_terms :] + nudge)
-            t = np.stack([self.exceedances, self.exceedances + 1]) / scale
-            hazard = cumulative_hazard(t, xi, 1.0)
-            by_scale = -t / (1 + xi * t)
-            series = t * t * (-1 / 2 + xi * t * (2 / 3 - xi * t * 3 / 4))
-            by_shape = np.where(np.abs(xi * t) < 1e-3, series, (-by_scale - hazard) / (xi or 1.0))
-            mass = -np.expm1(hazard[0] - hazard[1])
+    @abstractmethod
+    def neutral_start(self) -> Floats:
+        """Return coefficients under which every count is possible."""
 
-            def slope(of_hazard: Floats) -> Floats:
-                return (np.where(mass < 1, (1 - mass) * of_hazard[1], 0.0) - of_hazard[0]) / mass
-
-            link = xi if self.family == "DGPII" else 1.0
-            return np.log(mass) - hazard[0], link * slope(by_shape), slope(by_scale)
+    @abstractmethod
+    def _rows(self, coefficients: Floats, nudge: float = 0.0) -> RowTerms:
+        """Return each row's log probability, its slope in each constant, and in the log scale."""
 
     def value(self, coefficients: Floats, penalty: Floats) -> float:
         """Return the penalised log likelihood; minus infinity where a row is impossible."""
@@ -72,8 +61,8 @@ class TailLikelihood:
         return float(total) if np.isfinite(total) and self.shape(coefficients) > -1 else -np.inf
 
     def _gradient(self, coefficients: Floats) -> Floats:
-        _, by_shape, by_scale = self._rows(coefficients)
-        return np.append([by_shape.sum()] * self.shape_terms, by_scale @ self.matrix)
+        _, by_constants, by_scale = self._rows(coefficients)
+        return np.append([each.sum() for each in by_constants], by_scale @ self.matrix)
 
     def _information(self, coefficients: Floats) -> Floats:
         """Return minus the Hessian, by differences of the exact slopes."""
@@ -81,18 +70,10 @@ class TailLikelihood:
         hessian = np.zeros((size, size))
         bend = (self._rows(coefficients, _STEP)[2] - self._rows(coefficients, -_STEP)[2]) / 2
         hessian[first:, first:] = (self.matrix.T * bend) @ self.matrix
-        if first:
-            nudge = _STEP * np.eye(size)[0]
+        for position, nudge in enumerate(_STEP * np.eye(size)[:first]):
             change = self._gradient(coefficients + nudge) - self._gradient(coefficients - nudge)
-            hessian[0] = hessian[:, 0] = change / 2
+            hessian[position] = hessian[:, position] = change / 2
         return -np.nan_to_num(hessian / _STEP, posinf=0.0, neginf=0.0)
-
-    def neutral_start(self) -> Floats:
-        """Return a constant, mildly heavy tail, under which every count is possible."""
-        start = np.zeros(self.shape_terms + self.matrix.shape[1])
-        start[self.shape_terms] = np.log(np.mean(self.exceedances) + 0.5)
-        start[: self.shape_terms] = np.log(0.1) if self.family == "DGPII" else 0.1
-        return start
 
     def maximise(self, penalty: Floats, start: Floats | None = None) -> Maximum:
         """Climb by Newton's method, halving any step that does not help."""
@@ -135,6 +116,56 @@ class TailLikelihood:
             if np.abs(fit.edf - before.edf).sum() < 1e-4:
                 break
         return fit
+
+
+@dataclass(frozen=True, eq=False)
+class TailLikelihood(PenalisedLikelihood):
+    """Coefficients are in GJRM's order: the shape's, unless DGP0, then the log scale's."""
+
+    exceedances: Floats
+    matrix: Floats
+    family: str
+
+    @property
+    def shape_terms(self) -> int:
+        return int(self.family != "DGP0")
+
+    def shape(self, coefficients: Floats) -> float:
+        """Return xi. DGPII models its logarithm."""
+        if self.family == "DGPII":
+            return float(np.exp(min(coefficients[0], 50.0)))
+        return float(coefficients[0]) if self.shape_terms else 0.0
+
+    def _rows(self, coefficients: Floats, nudge: float = 0.0) -> RowTerms:
+        xi = self.shape(coefficients)
+        with np.errstate(all="ignore"):
+            scale = np.exp(self.matrix @ coefficients[self.shape_terms :] + nudge)
+            hazard, by_shape, by_scale = cell_hazards(self.exceedances, xi, scale)
+            mass = -np.expm1(hazard[0] - hazard[1])
+
+            def slope(of_hazard: Floats) -> Floats:
+                return (np.where(mass < 1, (1 - mass) * of_hazard[1], 0.0) - of_hazard[0]) / mass
+
+            link = xi if self.family == "DGPII" else 1.0
+            by_constants = [link * slope(by_shape)] * self.shape_terms
+            return np.log(mass) - hazard[0], by_constants, slope(by_scale)
+
+    def neutral_start(self) -> Floats:
+        """Return a constant, mildly heavy tail, under which every count is possible."""
+        start = np.zeros(self.shape_terms + self.matrix.shape[1])
+        start[self.shape_terms] = np.log(np.mean(self.exceedances) + 0.5)
+        start[: self.shape_terms] = np.log(0.1) if self.family == "DGPII" else 0.1
+        return start
+
+
+def cell_hazards(counts: Floats, xi: float, scale: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the cumulative hazard at k and at k + 1, and its slopes in xi and in log scale."""
+    t = np.stack([counts, counts + 1]) / scale
+    hazard = cumulative_hazard(t, xi, 1.0)
+    by_scale = -t / (1 + xi * t)
+    series = t * t * (-1 / 2 + xi * t * (2 / 3 - xi * t * 3 / 4))
+    by_shape = np.where(np.abs(xi * t) < 1e-3, series, (-by_scale - hazard) / (xi or 1.0))
+    return hazard, by_shape, by_scale
 
 
 def _positive_inverse(information: Floats) -> Floats:
