@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from xflex_r.distributions import CountDistribution
-from xflex_r.distributions.base import Floats
-from xflex_r.errors import InputError
+from xflex_r.distributions.base import Floats, Rows
+from xflex_r.errors import InputError, did_you_mean, listing
+from xflex_r.ingest.names import matching_headers, name_key, tidy_names
+from xflex_r.model.columns import column, complete_rows, numbers
 
 BAND_NAMES = ("green", "amber", "red")
 
@@ -32,7 +36,8 @@ class Bands:
     def __post_init__(self) -> None:
         if not 0 <= self.amber < self.red < math.inf:
             raise InputError(
-                f"Band limits must rise from zero or more, as in 20,100, not {self.amber:g},{self.red:g}."
+                "Band limits must rise from zero or more, as in 20,100, not "
+                f"{self.amber:g},{self.red:g}."
             )
         for name in ("green_rule", "red_rule"):
             if not 0 <= getattr(self, name) <= 1:
@@ -59,3 +64,59 @@ class Bands:
     def observed(self, counts: ArrayLike) -> NDArray[np.intp]:
         """Return the position in BAND_NAMES of each count's band."""
         return np.searchsorted([self.amber, self.red], counts)
+
+
+DistrictBands = Bands | Mapping[str, Bands]
+
+
+def bands_for(bands: DistrictBands, district: str) -> Bands:
+    """Return a district's bands, whatever the letter case of its name."""
+    if isinstance(bands, Bands):
+        return bands
+    for name, own in bands.items():
+        if name_key(name) == name_key(district):
+            return own
+    raise InputError(
+        f"There are no band limits for the district {district!r}, only for {listing(bands)}. "
+        f"Add its limits.{did_you_mean(district, bands)}"
+    )
+
+
+def bands_by_row(bands: DistrictBands, districts: Any, rows: int) -> list[tuple[Bands, Rows]]:
+    """Return each set of bands, with the positions of the rows that it is for."""
+    if isinstance(bands, Bands):
+        return [(bands, np.arange(rows))]
+    if not isinstance(bands, Mapping):
+        raise InputError("Give bands as Bands(20, 100), or as a mapping from districts to Bands.")
+    if districts is None:
+        raise InputError("Bands by district need a column that names each row's district.")
+    codes, names = pd.factorize(np.asarray(districts, dtype=object), use_na_sentinel=False)
+    return [(bands_for(bands, name), np.flatnonzero(codes == at)) for at, name in enumerate(names)]
+
+
+def bands_from_table(table: pd.DataFrame, **rules: float) -> dict[str, Bands]:
+    """Read the columns district, amber and red, and optionally green_rule and red_rule.
+
+    ``rules`` stand in where those two are absent or blank.
+    """
+    complete_rows(table, ["district", "amber", "red"], drop=False)
+    names = tidy_names(column(table, "district"))
+    if names.duplicated().any():
+        twice = listing(names[names.duplicated()].unique())
+        raise InputError(f"The district {twice} has more than one row of limits. Keep one.")
+    settings = {name: numbers(column(table, name)) for name in ("amber", "red")}
+    for rule in ("green_rule", "red_rule"):
+        usual = rules.get(rule, getattr(Bands, rule))
+        given = column(table, rule) if matching_headers(list(table.columns), rule) else None
+        settings[rule] = (
+            np.full(len(table), usual)
+            if given is None
+            else numbers(given.astype(object).where(given.notna(), usual))
+        )
+    found = {}
+    for at, name in enumerate(names):
+        try:
+            found[name] = Bands(**{key: float(values[at]) for key, values in settings.items()})
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return found

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ import pandas as pd
 
 from xflex_r.distributions import CountDistribution
 from xflex_r.distributions.base import QUANTILE_LEVELS
-from xflex_r.ensemble.bands import BAND_NAMES, Bands
+from xflex_r.ensemble.bands import BAND_NAMES, DistrictBands, bands_by_row
+from xflex_r.ensemble.members import district_column
 from xflex_r.ingest.names import header_key
 from xflex_r.model import DistrictModels, Model
-from xflex_r.model.columns import as_frame
+from xflex_r.model.columns import as_frame, column
 from xflex_r.model.extrapolation import outside_labels, warn_of_extrapolation
 from xflex_r.model.rows import usable_rows
 
@@ -24,33 +25,42 @@ _LARGEST_EXACT = 2.0**53
 def distribution_table(
     dist: CountDistribution,
     *,
-    bands: Bands | None = None,
+    bands: DistrictBands | None = None,
     levels: Sequence[float] = QUANTILE_LEVELS,
+    districts: Any = None,
 ) -> pd.DataFrame:
-    """Return each row's quantiles and, with bands, their probabilities and the band to show."""
+    """Return each row's quantiles and, with bands, their probabilities and the band to show.
+
+    Bands by district need ``districts``, which names each row's.
+    """
     table: dict[str, Any] = {}
     for level in levels:
         quantile = dist.ppf(level)
         whole = np.all(quantile < _LARGEST_EXACT)
         table[f"q{level:g}"] = quantile.astype(np.int64) if whole else quantile
     if bands is not None:
-        probabilities = bands.probabilities(dist)
+        probabilities, shown = np.empty((3, len(dist))), np.empty(len(dist), np.intp)
+        for limits, rows in bands_by_row(bands, districts, len(dist)):
+            probabilities[:, rows] = limits.probabilities(dist.take(rows))
+            shown[rows] = limits.shown(probabilities[:, rows])
         table |= {f"p_{name}": p for name, p in zip(BAND_NAMES, probabilities, strict=True)}
-        table["band"] = np.array(BAND_NAMES, dtype=object)[bands.shown(probabilities)]
-    return pd.DataFrame(table)
+        table["band"] = np.array(BAND_NAMES, dtype=object)[shown]
+    return pd.DataFrame(table, index=pd.RangeIndex(len(dist)))
 
 
 def predict_table(
     model: Model,
     data: Any,
     *,
-    bands: Bands | None = None,
+    bands: DistrictBands | None = None,
     levels: Sequence[float] = QUANTILE_LEVELS,
     drop_missing: bool = False,
 ) -> pd.DataFrame:
     """Return the rows' keys, their forecasts, and the covariates outside the training range."""
     frame = usable_rows(model, as_frame(data), drop_missing=drop_missing)
-    forecasts = distribution_table(model.predict(frame, warn=False), bands=bands, levels=levels)
+    districts = column(frame, district_column(model)) if isinstance(bands, Mapping) else None
+    dist = model.predict(frame, warn=False)
+    forecasts = distribution_table(dist, bands=bands, levels=levels, districts=districts)
     outside = model.outside_range(frame)
     warn_of_extrapolation(outside)
     forecasts["outside_range"] = outside_labels(outside).to_numpy()
@@ -59,7 +69,7 @@ def predict_table(
 
 
 def _keys(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the columns that identify rows: the usual keys, and text or dates that are not used."""
+    """Return the columns that identify rows: the usual keys, and unused text or dates."""
     named = {header_key(name) for name in (*KEYS, "id", "row")}
     if isinstance(model, DistrictModels):
         named.add(header_key(model.by))

@@ -1,0 +1,90 @@
+"""Weighs the members of each forecast, and combines their distributions."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from xflex_r.distributions import (
+    BetaPool,
+    CountDistribution,
+    Membership,
+    Mixture,
+    QuantileAverage,
+    Spliced,
+)
+from xflex_r.distributions.base import Floats, Rows
+from xflex_r.ensemble.members import require_choice
+from xflex_r.errors import InputError, XFlexWarning
+from xflex_r.features.members import HRES
+from xflex_r.model import DistrictModels, Model
+
+if TYPE_CHECKING:
+    from xflex_r.ensemble.weights import LearnedWeights
+
+COMBINATIONS = ("quantile", "mixture", "em", "beta")
+LEARNED = ("em", "beta")
+DEFAULT_COMBINATIONS = {"paper": "quantile", "calibrated": "quantile"}
+
+
+def default_combination(model: Model) -> str:
+    """Return the default of the model's method; the paper's, where districts' defaults differ."""
+    models = model.values() if isinstance(model, DistrictModels) else [model]
+    defaults = {DEFAULT_COMBINATIONS[each.specification.method] for each in models}
+    return defaults.pop() if len(defaults) == 1 else DEFAULT_COMBINATIONS["paper"]
+
+
+def hres_weight(lead_hours: ArrayLike) -> Floats:
+    """Return the paper's weight for HRES, where each ENS member weighs 1."""
+    return np.interp(np.asarray(lead_hours, dtype=float), [0, 72], [50, 1])
+
+
+def require_combination(combination: str, weights: LearnedWeights | None) -> None:
+    require_choice(combination, COMBINATIONS, "combination")
+    if combination in LEARNED and weights is None:
+        raise InputError(
+            f"The combination {combination!r} needs learned weights: --weights, from "
+            "xflex-r weights, or in Python weights=learn_weights(...)."
+        )
+    if combination not in LEARNED and weights is not None:
+        warnings.warn(
+            f"The combination {combination!r} keeps to the paper's weights. To use the learned "
+            "ones, choose the combination 'em' or 'beta'.",
+            XFlexWarning,
+            stacklevel=3,
+        )
+
+
+def combine_members(
+    members: pd.DataFrame,
+    member_dist: Spliced,
+    groups: Rows,
+    *,
+    combination: str,
+    source: str,
+    weights: LearnedWeights | None,
+) -> tuple[CountDistribution, Floats]:
+    """Return each forecast's distribution, and each member's weight in it."""
+    is_hres, leads = members["member"].to_numpy() == HRES, members["lead_hours"].to_numpy(float)
+    if weights is None or combination not in LEARNED:
+        relative = np.where(is_hres, hres_weight(leads), 1.0)
+    else:
+        learned = weights.at(leads, source=source)
+        share = learned[f"{combination}_hres"].to_numpy()
+        ens = np.maximum(np.bincount(groups, ~is_hres), 1)[groups]
+        relative = np.where(is_hres, share, (1.0 - share) / ens)
+        # A source that has learned no weight still stands in where the other is missing.
+        relative[np.bincount(groups, relative)[groups] == 0] = 1.0
+    weight = relative / np.bincount(groups, relative)[groups]
+    membership = Membership.from_groups(groups, weight)
+    if combination == "quantile":
+        return QuantileAverage.of(member_dist, membership), weight
+    pool = Mixture(member_dist, membership)
+    if combination != "beta":
+        return pool, weight
+    alpha, beta = learned[["alpha", "beta"]].to_numpy()[membership.positions[:, 0]].T
+    return BetaPool(pool, alpha, beta), weight

@@ -1,0 +1,1 @@
+"""Totals over the districts of a network."""
