@@ -43,7 +43,8 @@ class Empirical(InvertibleDistribution):
         return np.where(np.isnan(x), np.nan, share)
 
     def continuous_sf(self, x: Floats) -> Floats:
-        return 1.0 - self.continuous_cdf(x)
+        draws = self._sorted.shape[1]
+        return np.round(draws * (1.0 - self.continuous_cdf(x))) / draws
 
     def continuous_isf(self, survival: Floats) -> Floats:
         draws = self._sorted.shape[1]
