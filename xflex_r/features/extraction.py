@@ -18,7 +18,7 @@ from xflex_r.ingest.weather.sampling import Sampler
 from xflex_r.ingest.weather.variables import DAY, HOUR, VARIABLES
 
 #: Values of one variable held at once.
-BLOCK_VALUES = 3_000_000
+BLOCK_VALUES = 2_000_000
 _MEAN = Feature("", statistic="mean")
 
 

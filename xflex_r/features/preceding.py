@@ -34,14 +34,18 @@ class PastRain:
         numbers = np.arange(span.numbers[0] - count, span.numbers[-1] + 1)
         ends = starts(self._windows, numbers + 1)
         rain = np.zeros((*totals.shape[:2], len(numbers)))
-        for at, number in enumerate(numbers[:count].tolist()):
+        rain[..., :count] = np.nan
+        rain[..., span.numbers - numbers[0]] = totals
+        # A reanalysis may lack the start of its first days too.
+        lacking = np.isnan(rain).any(axis=(0, 1)) if run is None else numbers < span.numbers[0]
+        for at in np.flatnonzero(lacking):
+            number = int(numbers[at])
             # An observation counts only if it was over when the forecast was issued.
             is_past = run is None or ends[at] <= run
             seen = self._observed.get(number, self._unknown) if is_past else self._unknown
-            forecast = self._forecast.get(number, self._unknown)
-            rain[..., at] = np.where(np.isnan(seen), forecast, seen)[:, None]
+            for other in (seen, self._forecast.get(number, self._unknown)):
+                np.copyto(rain[..., at], other[:, None], where=np.isnan(rain[..., at]))
         rain[..., self._windows.skipped(numbers)] = 0
-        rain[..., span.numbers - numbers[0]] = totals
         sums = sliding_window_view(rain, count, axis=-1).sum(axis=-1)
         return sums[..., span.numbers - span.numbers[0]]
 

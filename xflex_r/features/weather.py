@@ -136,7 +136,7 @@ class _Tabulator:
         self, run: int | None, members: np.ndarray, span: Span, arrays: dict[str, np.ndarray]
     ) -> pd.DataFrame:
         known = np.array([~np.isnan(values) for values in arrays.values()])
-        complete = known.all(axis=0)
+        complete = np.logical_and.reduce(known)
         keep = np.broadcast_to(self._kept(run, span, known), complete.shape)
         for feature in self._preceding:
             days = int(feature.parameter)
@@ -165,7 +165,7 @@ class _Tabulator:
             # By member, since HRES ends before the ensemble does.
             some = known.any(axis=(0, 1))
             return (some.cumsum(axis=1) > 0) & (some[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
-        first, last = self._archive.period(self._extractor.variables, None) or (0, 0)
+        first, last = self._extractor.sampler.period
         touched = (span.edges[1:] <= first) | (span.edges[:-1] >= last)
         whole = known.all(axis=(0, 1, 2))
         return ~touched | (whole if whole.any() or not touched.all() else known.any(axis=(0, 1, 2)))

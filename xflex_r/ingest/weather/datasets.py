@@ -56,8 +56,8 @@ def _versions(array: xr.DataArray) -> Iterator[tuple[xr.DataArray, bool]]:
         yield array, False
         return
     version = array["expver"]
-    final = np.char.lstrip(np.atleast_1d(version.values).astype(str), "0")
-    final = np.isin(final, ["1", "1.0"])
+    labels = np.char.lstrip(np.atleast_1d(version.values).astype(str), "0")
+    final = np.isin(labels, ["1", "1.0"])
     if "expver" in array.dims:
         for position, is_final in enumerate(final):
             yield array.isel(expver=position, drop=True), not is_final

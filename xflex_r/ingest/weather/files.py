@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import glob
-import importlib
-import math
 import os
 import shutil
 import tempfile
@@ -13,20 +11,21 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
-from xflex_r.errors import InputError, SetupError
+from xflex_r.errors import InputError
 from xflex_r.ingest.weather import limits
 from xflex_r.ingest.weather.datasets import dataset_contents
-from xflex_r.ingest.weather.layers import Contents, require_size, unreadable
+from xflex_r.ingest.weather.layers import Contents, unreadable
 from xflex_r.ingest.weather.points import frame_contents, table_contents
+from xflex_r.ingest.weather.preflight import check_netcdf, check_zarr, require_package
 from xflex_r.progress import progress
 from xflex_r.storage import PathLike
 
-Source = PathLike | xr.Dataset | xr.DataArray | pd.DataFrame
+Source: TypeAlias = PathLike | xr.Dataset | xr.DataArray | pd.DataFrame
 
 _TABLES = (".csv", ".tsv", ".gz", ".xlsx", ".parquet", ".feather", ".json")
 _GRIDS = (".nc", ".nc4", ".netcdf", ".grib", ".grib1", ".grib2", ".grb", ".grb2", ".zip")
@@ -62,7 +61,7 @@ class Opener:
 
     def _file(self, path: Path, source: str, *, in_archive: bool = False) -> Contents:
         if path.is_dir():
-            _check_zarr(path, source)
+            check_zarr(path, source)
             dataset = _decoded(path.absolute(), source, engine="zarr", consolidated=False)
             return dataset_contents(dataset, source)
         with path.open("rb") as file:
@@ -78,7 +77,7 @@ class Opener:
         if path.suffix.lower() in (*_TABLES, ".txt") and not head.startswith(b"GRIB"):
             return table_contents(path, source, self._reading)
         if b"GRIB" in head:
-            _require_package("eccodes", source)
+            require_package("eccodes", source)
             from xflex_r.ingest.weather.grib import grib_contents
 
             return grib_contents(path, source)
@@ -88,7 +87,7 @@ class Opener:
         )
 
     def _netcdf(self, path: Path, source: str) -> Contents:
-        _check_netcdf(path, source)
+        check_netcdf(path, source)
         # A closed store opens its file again when it is read, so few files are open at once.
         store = xr.backends.NetCDF4DataStore.open(str(path.absolute()))
         self._stack.callback(store.close)
@@ -173,52 +172,3 @@ def _require_count(count: int, what: str) -> None:
         raise InputError(
             f"{what} has {count:,} files, and the limit is {limits.MAX_FILES:,}. Work in parts."
         )
-
-
-def _require_package(name: str, source: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except (ImportError, RuntimeError) as error:
-        raise SetupError(
-            f"Reading {source} needs the Python package {name} ({error}). "
-            "Install it with: pip install 'xflex-r[weather]'"
-        ) from None
-
-
-def _require_array(source: str, shape: tuple[int, ...], chunk_bytes: int) -> None:
-    """Check a declared array before xarray loads coordinates or a library inflates a chunk."""
-    if max(shape, default=0) > limits.MAX_GRID_CELLS:
-        require_size(source, cells=max(shape))
-    if chunk_bytes > limits.MAX_CHUNK_BYTES:
-        raise InputError(
-            f"{source} is stored in chunks of {chunk_bytes / 2**30:,.1f} GiB, and the limit is "
-            f"{limits.MAX_CHUNK_BYTES >> 30} GiB. Save it with smaller chunks."
-        )
-
-
-def _check_netcdf(path: Path, source: str) -> None:
-    netcdf = _require_package("netCDF4", source)
-    try:
-        with netcdf.Dataset(path.absolute()) as dataset:
-            declared = 0
-            for variable in dataset.variables.values():
-                width, chunks = getattr(variable.dtype, "itemsize", 0), variable.chunking()
-                width = width if isinstance(width, int) else 0
-                chunk = math.prod(chunks) if isinstance(chunks, list) else 0
-                _require_array(source, variable.shape, chunk * width)
-                declared += math.prod(variable.shape) * width
-            classic = dataset.data_model.startswith("NETCDF3")
-    except (OSError, RuntimeError) as error:
-        raise unreadable(source, getattr(error, "strerror", error)) from None
-    # The library reads the lost end of a classic file as zeros, without complaint.
-    if classic and declared > path.stat().st_size:
-        raise unreadable(source, f"it has {path.stat().st_size:,} bytes of over {declared:,}")
-
-
-def _check_zarr(path: Path, source: str) -> None:
-    try:
-        arrays = list(_require_package("zarr", source).open_group(str(path), mode="r").arrays())
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise unreadable(source, error) from None
-    for _, array in arrays:
-        _require_array(source, array.shape, math.prod(array.chunks) * array.dtype.itemsize)

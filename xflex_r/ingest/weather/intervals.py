@@ -102,8 +102,9 @@ def refuse_running_totals(stamps: np.ndarray, values: np.ndarray, source: str) -
     # Any wet site would show it; a sample keeps the check cheap.
     sample = values[:: max(1, len(values) // 50), 0]
     changes = np.diff(sample)
-    falls, rises = (changes < -_VISIBLE_MM).any(axis=0), (changes > _VISIBLE_MM).any(axis=0)
-    wet = (sample[:, :-1] > _VISIBLE_MM).any(axis=0)
+    falls, rises, wet = (
+        np.fmax.reduce(each, axis=0) > _VISIBLE_MM for each in (-changes, changes, sample[:, :-1])
+    )
     within = np.diff((stamps - 1) // DAY) == 0
     long_enough = wet[within].sum() >= 18 and rises[within].sum() >= 5
     if long_enough and falls[~within].any() and not falls[within].any():

@@ -31,6 +31,8 @@ class Sampler:
         self._seen = {name: np.zeros(len(sites), bool) for name in variables}
         self._reweighted = np.zeros(len(sites), bool)
         self._notes: dict[str, None] = {}
+        #: The first and last stamp read so far that were more than padding.
+        self.period = np.inf, -np.inf
         for name in self._seen:
             self._check(name)
 
@@ -42,6 +44,7 @@ class Sampler:
         product, kind = self._archive.product, VARIABLES[variable].kind
         if not len(stamps):
             return Series(stamps, stamps, values)
+        self.period = min(self.period[0], stamps[0]), max(self.period[1], stamps[-1])
         if run is None:
             step = self._archive.step(variable)
             steps = np.full(len(stamps), step if kind == "state" else product.step or step)
