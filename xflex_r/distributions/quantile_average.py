@@ -101,6 +101,16 @@ class QuantileAverage(InvertibleDistribution):
         curve = inverse_hazard(hazard, self.tail_shape, pieces.scale[at])
         return self._or_own("continuous_isf", survival, pieces.start[at] + line + curve)
 
+    def _upper_end(self) -> Floats:
+        return np.maximum(np.ceil(self._end), 0.0)
+
+    @property
+    def _end(self) -> Floats:
+        """Where a bounded tail stops, less enough that rounding never opens up one more count."""
+        start, scale = self._pieces.start[self._rows, -1], self._pieces.scale[self._rows, -1]
+        end = start + inverse_hazard(np.full(1, np.inf), self.tail_shape, scale)
+        return end * (1 - 1e-12)
+
     def _or_own(self, function: str, argument: Floats, averaged: Floats) -> Floats:
         if not self._identical.any():
             return averaged
@@ -111,6 +121,8 @@ class QuantileAverage(InvertibleDistribution):
         pieces, rows = self._pieces, self._rows
         level, excess = pieces.level[rows, -1], x - pieces.start[rows, -1]
         hazard = cumulative_hazard(np.maximum(excess, 0.0), self.tail_shape, pieces.scale[rows, -1])
+        if (self.tail_shape < 0).any():
+            hazard = np.where((x >= self._end) & (excess > 0), np.inf, hazard)
         if (inner := excess < 0).any():
             row, value, shape, level = (
                 np.broadcast_to(each, inner.shape) for each in (rows, x, self.tail_shape, level)

@@ -32,7 +32,7 @@ class Copula:
     Attributes:
         districts: the names, in the order of ``correlation``. With none, any district is accepted,
             and all are uncorrelated.
-        df: the degrees of freedom. The fewer, the more often extremes coincide; infinity is Gaussian.
+        df: the degrees of freedom. With few, extremes often coincide; infinity is Gaussian.
     """
 
     districts: tuple[str, ...]

@@ -1,0 +1,39 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from xflex_r.cli.options import INPUT_FILE, output_option
+from xflex_r.cli.tables import table_options
+
+
+@click.command("copula")
+@click.argument("pits", type=INPUT_FILE)
+@click.option(
+    "--family",
+    type=click.Choice(["auto", "gaussian", "t"], case_sensitive=False),
+    default="auto",
+    show_default=True,
+    help="With auto, the one that the BIC prefers.",
+)
+@output_option("The file to write, for forecast --copula.")
+@table_options
+def command(pits: Path, family: str, output: Path, reading: dict[str, Any]) -> None:
+    """Fit how districts' errors move together.
+
+    PITS has the columns district, date and pit, from forecasts of held-out days.
+    """
+    from xflex_r.cli.files import naming, read_rows, refuse_overwriting
+    from xflex_r.ensemble.network import Copula
+    from xflex_r.storage import require_writable
+
+    require_writable(output)
+    refuse_overwriting(output, pits)
+    table = read_rows(pits, reading, by=None, columns=["pit"], dates=["date"])
+    with naming(pits):
+        copula = Copula.fit(table, family=family)
+    copula.save(output)
+    click.echo(f"{copula.summary()}.")
+    click.echo(f"Saved {output}.", err=True)
