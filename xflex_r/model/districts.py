@@ -120,7 +120,10 @@ class DistrictModels(Mapping[str, XFlexForecast]):
                     advance()
 
             outcomes = dict(zip(groups, parallel_map(fit_one, groups, jobs=jobs), strict=True))
+        return self.collect(outcomes)
 
+    def collect(self, outcomes: Mapping[str, XFlexForecast | InputError | FitError]) -> Self:
+        """Hold each district's fitted model or its error, and give the fits' warnings."""
         models = {name: each for name, each in outcomes.items() if isinstance(each, XFlexForecast)}
         failures = {name: str(each) for name, each in outcomes.items() if name not in models}
         if not models:
