@@ -78,6 +78,11 @@ def test_a_misspelt_filter_value_is_reported():
         count(where="cause!=wroks")
 
 
+def test_rows_with_no_number_to_compare_are_reported():
+    with pytest.warns(XFlexWarning, match="no number for 'kv>1' fail that filter: 1"):
+        assert count(LOG.assign(kv=[11, 11, 11, 11, None]), where="kv>1").account.filtered == 1
+
+
 def test_a_district_that_is_filtered_out_gets_no_zeros():
     result = count(where="area=north")
     assert list(series(result)) == ["North"]
@@ -235,5 +240,5 @@ def test_the_command(run_cli, tmp_path, ending):
         "district,date,faults",
         *(f"North,2024-01-0{day},{day % 2}" for day in (1, 2, 3, 4)),
     ]
-    assert "also an input" in run_cli("counts", log, *options, "-o", log, status=1).output
+    assert log.name in run_cli("counts", log, *options, "-o", log, status=1).output
     assert "twice" in run_cli("counts", log, log, *options, "-o", output, status=1).output

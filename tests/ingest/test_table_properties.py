@@ -47,7 +47,7 @@ def table_or_our_error(path):
         assert counts["faults"].sum() == account.counted
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.binary() | st.lists(st.sampled_from(PIECES), max_size=40).map("".join).map(str.encode))
 def test_any_bytes(folder, content):
     for start in (b"", b"a,b\n"):

@@ -226,6 +226,8 @@ def test_size_limits_count_unpacked_bytes(tmp_path, monkeypatch, ending):
 def test_too_many_columns_are_refused(read):
     with pytest.raises(InputError, match="16,384 columns"):
         read(",".join(f"c{n}" for n in range(17_000)))
+    with pytest.raises(InputError, match="a line of more than the limit"):
+        read("," * 3_000_000)
 
 
 def test_written_text_cannot_become_a_formula(tmp_path):

@@ -153,7 +153,21 @@ def _from_numbers(numbers: np.ndarray, column: _Column) -> Times:
     )
 
 
+def _from_plain_iso(cells: pa.Array) -> Times | None:
+    """Let Arrow read the commonest forms, ISO with no offset or with Z, many times faster."""
+    in_utc = pc.all(pc.ends_with(cells, "Z")).as_py()
+    kind = pa.timestamp("us", "UTC" if in_utc else None)
+    try:
+        pc.cast(cells.slice(0, 50), kind)  # Failing on a whole column is slow.
+        ticks = pc.cast(cells, kind).cast(pa.int64()).fill_null(_NAT)
+    except pa.ArrowInvalid:
+        return None
+    return _times(ticks.to_numpy(), 0 if in_utc else _NAT)
+
+
 def _from_text(cells: pa.Array, order: str | None, column: _Column) -> Times:
+    if times_in_iso := _from_plain_iso(cells):
+        return times_in_iso
     absent = cells.is_null().to_numpy(zero_copy_only=False)
     numeric = pc.match_substring_regex(cells, _NUMBER).fill_null(False)
     if 2 * numeric.true_count >= len(cells) - cells.null_count:

@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 from xflex_r.cli.tables import table_options
-from xflex_r.errors import InputError
 
 
 @click.command()
@@ -60,12 +59,12 @@ def command(logs: tuple[Path, ...], output: Path, reading: dict[str, Any], **opt
 
     Writes the columns district, date and faults, and prints an account of every row.
     """
+    from xflex_r.cli.files import refuse_overwriting
     from xflex_r.ingest.faults import count_faults
     from xflex_r.ingest.tables import require_table_path, write_table
 
     require_table_path(output)
-    if output.resolve() in {path.resolve() for path in (*logs, options["circuits"]) if path}:
-        raise InputError(f"{output} is also an input. Give -o another name.")
+    refuse_overwriting(output, *logs, *filter(None, [options["circuits"]]))
     counts, account = count_faults(logs, **options, **reading)
     write_table(counts, output)
     click.echo(f"{account}\nWrote {len(counts):,} rows to {output}")

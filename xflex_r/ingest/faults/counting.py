@@ -6,7 +6,7 @@ import datetime as dt
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -24,7 +24,7 @@ from xflex_r.ingest.tables.reading import read_grid, read_table, to_frame
 from xflex_r.progress import progress
 from xflex_r.storage import PathLike
 
-Log = pd.DataFrame | PathLike
+Log: TypeAlias = pd.DataFrame | PathLike
 
 
 def count_faults(

@@ -53,6 +53,7 @@ class Filter:
             )
         self._unmet = set() if self._sign in _COMPARISONS else set(self._values) - {""}
         self._seen: dict[str, None] = {}
+        self._blanks = 0
 
     def passes(self, column: pd.Series, source: str) -> np.ndarray:
         """Return which rows meet the condition. A missing cell equals only the empty value."""
@@ -68,6 +69,7 @@ class Filter:
                         "Correct it, or list the wanted values, as in 'voltage=11kV|33kV'."
                     )
             numbers = np.array(list(map(_number, keys)), dtype=float)
+            self._blanks += int(np.isnan(numbers)[codes].sum())
             return _COMPARISONS[self._sign](numbers, float(self._values[0]))[codes]
         self._seen.update(dict.fromkeys(texts[:-1][:1000]))
         meanings = list(map(_meaning, keys))
@@ -84,7 +86,9 @@ class Filter:
         return (~met if self._sign.startswith("!") else met)[codes]
 
     def doubt(self) -> str | None:
-        """Describe a value that no row had."""
+        """Describe a value that no row had, or rows that had no number to compare."""
+        if self._blanks:
+            return f"Rows with no number for {self.text!r} fail that filter: {self._blanks:,}."
         if not self._unmet:
             return None
         value = min(self._unmet)

@@ -94,9 +94,9 @@ class Grid:
         ends = np.cumsum([len(log.local) for log in self.logs])
         by_log = [set(pd.unique(each).tolist()) - {-1} for each in np.split(district, ends[:-1])]
         covered = np.zeros_like(self.declared)
-        for numbers, members in coverage.networks(by_log):
+        for logs, members in coverage.networks(by_log):
             rows = sorted(members)
-            covered[rows] = self._cover(numbers, rows, counts)
+            covered[rows] = self._cover(logs, rows, counts)
         numbers = self.first + np.arange(self.size)
         covered &= ~self.period.windows.skipped(numbers) | (counts > 0)
         if not covered.any():
@@ -142,7 +142,7 @@ class Grid:
         cells = covered & ~self.declared[rows]
         active = np.isin(self.first + np.arange(self.size), origin + np.flatnonzero(logged))
         unexplained = np.ones(self.size, dtype=bool)
-        for run in coverage.silences(active, cells.any(axis=0), per_day):
+        for run in coverage.silences(active, cells.max(axis=0), per_day):
             self.silences += [self._span(run, owner) for owner in owners]
             unexplained[run[0] : run[1] + 1] = False
         for row, own in zip(rows, cells, strict=True):

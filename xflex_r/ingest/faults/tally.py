@@ -26,6 +26,8 @@ def tally(logs: Sequence[Rows], circuits: dict[str, str] | None, period: Period)
     dated = passes & ~np.isnat(local)
     mapped = dated & (codes >= 0)
     _report_losses(logs, passes & ~dated, dated & ~mapped, places)
+    if not len(local):
+        raise InputError(f"There is nothing to count: {logs[0].source} has a header and no rows.")
     if not mapped.any():
         raise InputError(
             f"There is nothing to count: of {len(local):,} rows, {(~passes).sum():,} fail a "

@@ -67,8 +67,8 @@ class Windows:
         moved = self.zone.key != self.log_zone.key
         dated = ~np.isnat(times.clock)
         # Dates that a program stored as midnights in UTC must not slip into the day before.
-        days = np.unique(times.clock[dated]) if all_midnight(times.clock) else []
-        timeless = len(days) > (1 if stated.any() else 0)
+        least = 2 if stated.any() else 1  # One instant may be a midnight by chance.
+        timeless = all_midnight(times.clock) and len(pd.unique(times.clock[dated])) >= least
         if timeless and (moved or self.offset or self.per_day > 1):
             raise InputError(
                 f"There are no times of day in {name}, so --day-start, --window and "

@@ -39,14 +39,22 @@ def read_delimited(data: bytes, request: Request) -> Grid:
     return Grid(headers, layout.without_padding(columns, request.source), delimiter)
 
 
-def _lines(data: bytes) -> io.TextIOWrapper:
-    return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+def _lines(data: bytes, source: str) -> Iterator[str]:
+    text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+    while line := text.readline(limits.MAX_LINE_CHARACTERS + 1):
+        if len(line) > limits.MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{source} has a line of more than the limit of {limits.MAX_LINE_CHARACTERS:,} "
+                "characters. Save it with one record on each line."
+            )
+        yield line
 
 
 def _find_delimiter(data: bytes, request: Request) -> str:
     def merit(delimiter: str) -> tuple[int, int]:
         try:
-            reader = csv.reader(_lines(data), delimiter=delimiter, skipinitialspace=True)
+            lines = _lines(data, request.source)
+            reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
             rows = [row for row in islice(reader, layout.SAMPLE_ROWS) if row]
         except csv.Error:
             return 0, 0
@@ -62,7 +70,8 @@ def _records(data: bytes, delimiter: str, source: str) -> Iterator[tuple[int, li
     # Spaces after a closing quote are harmless, but the strict reader would refuse them.
     if b'" ' in data:
         data = re.sub(rb'(?<=[^"%b])" +(?=[\r\n]|\Z)' % re.escape(delimiter.encode()), b'"', data)
-    reader = csv.reader(_lines(data), delimiter=delimiter, skipinitialspace=True, strict=True)
+    lines = _lines(data, source)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = 0
     try:
         for row in reader:

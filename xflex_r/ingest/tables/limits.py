@@ -10,6 +10,7 @@ MAX_DOCUMENT_BYTES = 512 << 20
 MAX_CELLS = 500_000_000
 MAX_SHEET_CELLS = 50_000_000
 MAX_COLUMNS = 16_384
+MAX_LINE_CHARACTERS = 1 << 21
 
 
 def require_size(size: int, limit: int, source: str) -> None:

@@ -74,9 +74,7 @@ def read_grid(
         grid = columnar.read_columnar(data, request.source)
     else:
         data = content.as_utf8(data, encoding, request.source)
-        is_json = _JSON_START.match(data) or (
-            ".json" in Path(path).suffixes and data.lstrip()[:1] in (b"[", b"{", b"/")
-        )
+        is_json = _JSON_START.match(data) or Path(path).suffix.lower() == ".json"
         grid = (read_json if is_json else read_delimited)(data, request)
     _name_columns(grid, request)
     return grid
