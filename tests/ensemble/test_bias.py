@@ -36,6 +36,14 @@ def test_each_district_lead_and_source_has_its_own_line(truth, perfect, tmp_path
     pd.testing.assert_frame_equal(corrected[perfect.columns], perfect, check_dtype=False)
 
 
+def test_districts_may_have_another_column(truth, members_for):
+    days = truth.rename(columns={"district": "area"})
+    assert set(BiasCorrection(by="area").fit(members_for(days), days).lines_["district"]) == {
+        "North",
+        "South",
+    }
+
+
 def test_the_ensemble_keeps_its_spread(truth, members_for):
     members = members_for(truth, leads=[24], ens=50, ens_error=0.4)
     slopes = BiasCorrection().fit(members, truth).lines_.query("source == 'ens'")["slope"]

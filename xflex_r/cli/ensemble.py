@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _PROBABILITY = click.FloatRange(0, 1)
 MEMBER_COLUMNS = ("base_time", "lead_hours", "member")
+MEMBER_DATES = ("base_time", "date")
 
 
 def _gathered(name: str, options: dict[str, Callable[..., Any]]) -> Callable[[Command], Command]:
@@ -94,14 +95,14 @@ def named_files(*options: dict[str, Any]) -> list[Path]:
 
 def load_combining(combining: dict[str, Any]) -> dict[str, Any]:
     """Return the options for ``ensemble.forecast``, with their files opened."""
-    from xflex_r.ensemble import LearnedWeights
-    from xflex_r.features.bias import BiasCorrection
+    from xflex_r import ensemble, features
 
-    loaders: dict[str, Any] = {"bias": BiasCorrection.load, "weights": LearnedWeights.load}
-    return {
-        name: loaders[name](value) if isinstance(value, Path) else value
-        for name, value in combining.items()
-    }
+    options = dict(combining)
+    if options["bias"]:
+        options["bias"] = features.BiasCorrection.load(options["bias"])
+    if options.get("weights"):
+        options["weights"] = ensemble.LearnedWeights.load(options["weights"])
+    return options
 
 
 def load_bands(banding: dict[str, Any], districts: list[str]) -> DistrictBands | None:
@@ -143,11 +144,8 @@ def _with_default(own: Any, usual: Any, districts: list[str], path: Path) -> Dis
     return bands
 
 
-def read_members(path: Path, reading: dict[str, Any], model: Model | None = None) -> pd.DataFrame:
+def read_members(path: Path, reading: dict[str, Any], model: Model) -> pd.DataFrame:
     """Read a MEMBERS table, with its times as times."""
-    from xflex_r.cli.files import read_for_model, read_rows
+    from xflex_r.cli.files import read_for_model
 
-    dates = ["base_time", "date"]
-    if model is None:
-        return read_rows(path, reading, by=None, columns=MEMBER_COLUMNS, dates=dates)
-    return read_for_model(path, reading, model, dates=dates)
+    return read_for_model(path, reading, model, dates=MEMBER_DATES)

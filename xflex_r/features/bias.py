@@ -32,6 +32,7 @@ class BiasCorrection:
         features: the columns to correct. By default, all measurements that both tables hold.
         circular: directions in degrees, beyond those whose names show it, as ``wd10`` does.
         limits: the least and greatest value of particular features.
+        by: the column that names the district.
     """
 
     def __init__(
@@ -40,7 +41,9 @@ class BiasCorrection:
         features: Iterable[str] | None = None,
         circular: Iterable[str] = (),
         limits: Mapping[str, tuple[float, float]] | None = None,
+        by: str = "district",
     ) -> None:
+        self.by = by
         self.features = None if features is None else as_names(features)
         self.circular, self.limits = as_names(circular), dict(limits or {})
         for name, (least, most) in self.limits.items():
@@ -58,7 +61,8 @@ class BiasCorrection:
 
     def fit(self, members: Any, reanalysis: Any) -> Self:
         """Fit on past MEMBERS rows, and the reanalysis features by district and date."""
-        past, truth = keyed.tidy_members(members), keyed.tidy_days(reanalysis, "the reanalysis")
+        past = keyed.tidy_members(members, by=self.by)
+        truth = keyed.tidy_days(reanalysis, "the reanalysis", by=self.by)
         keys, groups = keyed.group_forecasts(past)
         days = keyed.matching_days(keys, truth, "the reanalysis")
         case, distinct = pd.factorize(2 * groups + (past["member"].to_numpy() != keyed.HRES))
@@ -117,7 +121,7 @@ class BiasCorrection:
 
     def apply(self, members: Any) -> pd.DataFrame:
         """Return MEMBERS with each fitted feature that it holds corrected, rows in their order."""
-        frame, by_feature = keyed.tidy_members(members), self.lines_.groupby("feature")
+        frame, by_feature = keyed.tidy_members(members, by=self.by), self.lines_.groupby("feature")
         held = [name for name in self._kinds if matching_headers(list(frame.columns), name)]
         if not held:
             raise InputError(
@@ -141,15 +145,15 @@ class BiasCorrection:
 
     def save(self, path: PathLike) -> None:
         """Write one checksummed file."""
-        content = {"lines": self.lines_.to_dict("list"), "kinds": self._kinds}
+        content = {"lines": self.lines_.to_dict("list"), "kinds": self._kinds, "by": self.by}
         write_archive(path, _KIND, _VERSION, content)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Open a file written by ``save``."""
         _, content = read_archive(path, _KIND, _VERSION)
-        loaded = cls()
         try:
+            loaded = cls(by=str(content["by"]))
             loaded._lines = lines = pd.DataFrame(content["lines"])
             loaded._kinds = dict(content["kinds"])
             for kind in loaded._kinds.values():

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from xflex_r.cli.ensemble import read_members
+from xflex_r.cli.ensemble import MEMBER_COLUMNS, MEMBER_DATES
 from xflex_r.cli.options import INPUT_FILE, output_option
 from xflex_r.cli.tables import table_options
 
@@ -31,6 +31,7 @@ def _names(context: Any, parameter: Any, text: str | None) -> list[str] | None:
     metavar="NAME LEAST MOST",
     help="Keep a feature within these values. May be repeated.",
 )
+@click.option("--by", metavar="COLUMN", default="district", help="The column of districts.")
 @output_option("The file to write, for forecast --bias.")
 @table_options
 def command(
@@ -39,6 +40,7 @@ def command(
     features: list[str] | None,
     circular: list[str] | None,
     limits: tuple[tuple[str, float, float], ...],
+    by: str,
     output: Path,
     reading: dict[str, Any],
 ) -> None:
@@ -54,13 +56,13 @@ def command(
     require_writable(output)
     refuse_overwriting(output, members, reanalysis)
     bounds = {name: (least, most) for name, least, most in limits}
-    correction = BiasCorrection(features=features, circular=circular or (), limits=bounds)
-    past = read_members(members, reading)
-    days = read_rows(reanalysis, reading, by=None, columns=features or (), dates=["date"])
+    correction = BiasCorrection(features=features, circular=circular or (), limits=bounds, by=by)
+    past = read_rows(members, reading, by=by, columns=MEMBER_COLUMNS, dates=MEMBER_DATES)
+    days = read_rows(reanalysis, reading, by=by, columns=features or (), dates=["date"])
     with naming(members):
-        past = tidy_members(past)
+        past = tidy_members(past, by=by)
     with naming(reanalysis):
-        days = tidy_days(days, "the reanalysis")
+        days = tidy_days(days, "the reanalysis", by=by)
     correction.fit(past, days).save(output)
     click.echo(correction.summary())
     click.echo(f"Saved {output}.", err=True)

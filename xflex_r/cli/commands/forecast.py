@@ -45,7 +45,7 @@ def command(
     MEMBERS has district, base_time, lead_hours, member (0 is HRES), and the model's covariates.
     """
     from xflex_r.cli.files import naming
-    from xflex_r.ensemble import forecast, network
+    from xflex_r.ensemble import forecast
     from xflex_r.ingest.tables import write_table
     from xflex_r.model import load
 
@@ -54,7 +54,6 @@ def command(
     inputs = [model, members, *shared.named_files(banding, combining, {"copula": copula})]
     _require_outputs(output, [path for path in (totals, scenarios) if path], inputs)
     fitted, options = load(model), shared.load_combining(combining)
-    dependence = network.Copula.load(copula) if copula else None
     frame = shared.read_members(members, reading, fitted)
     with naming(members):
         issued = forecast(fitted, frame, **options)
@@ -62,8 +61,10 @@ def command(
     shown: dict[str, Any] = {"bands": bands} | ({"levels": quantiles} if quantiles else {})
 
     tables = {}
-    if dependence:
-        whole = network.network_tables(issued, dependence, size=draws, seed=seed, **shown)
+    if copula:
+        from xflex_r.ensemble.network import Copula, network_tables
+
+        whole = network_tables(issued, Copula.load(copula), size=draws, seed=seed, **shown)
         wanted = ((totals, whole.table), (scenarios, whole.scenarios.table))
         tables = {path: make() for path, make in wanted if path}
     if output.suffix.lower() in _NETCDF:
