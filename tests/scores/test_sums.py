@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import zeta
 
 from xflex_r import scores
-from xflex_r.distributions import DiscretePareto, Spliced
-from xflex_r.distributions.empirical import Empirical
+from xflex_r.distributions import DiscretePareto, Empirical, Spliced
 
 LEVELS = (0.05, 0.25, 0.5, 0.9)
 
@@ -77,7 +76,7 @@ def test_scores_are_infinite_where_the_tail_makes_them_so():
 def test_climatology_matches_the_kernel_form(past, y):
     sample = np.array(past)
     expected = np.abs(sample - y).mean() - np.abs(sample[:, None] - sample).mean() / 2
-    assert scores.crps(Empirical(past), y)[0] == pytest.approx(expected, abs=1e-7)
+    assert scores.crps(Empirical.of(sample[:, None]), y)[0] == pytest.approx(expected, abs=1e-7)
 
 
 def test_rows_do_not_affect_each_other():

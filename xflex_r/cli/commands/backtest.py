@@ -1,0 +1,62 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from xflex_r.cli import study as shared
+from xflex_r.cli.options import INPUT_FILE
+
+
+@click.command("backtest")
+@click.argument("data", type=INPUT_FILE)
+@click.argument("members", type=INPUT_FILE)
+@click.option(
+    "--sources", type=shared.Names(), default=(), help="Of both, ens and hres.  [default: all]"
+)
+@click.option(
+    "--combinations",
+    type=shared.Names(),
+    default=(),
+    help="Of quantile, mixture, em and beta.  [default: the method's]",
+)
+@click.option(
+    "--bias/--no-bias",
+    default=True,
+    show_default=True,
+    help="Correct the members towards DATA's weather, as learned on the training years.",
+)
+@click.option(
+    "--ensemble-size",
+    type=click.IntRange(min=1),
+    help="ENS members in a whole forecast.  [default: as the table shows]",
+)
+@shared.selection_option
+@shared.wind_option
+@shared.study_options
+def command(
+    data: Path,
+    members: Path,
+    selection: Path | None,
+    settings: dict[str, Any],
+    study: dict[str, Any],
+    banding: dict[str, Any],
+    cluster: dict[str, Any],
+    output: Path,
+    reading: dict[str, Any],
+    **options: Any,
+) -> None:
+    """Re-forecast held-out years from archived ensembles, and score them by lead time.
+
+    If some years fail, the rest is saved and the exit status is 3.
+    """
+    from xflex_r.cli.ensemble import read_members
+    from xflex_r.evaluation import Executor, backtest
+
+    model = shared.chosen_model(settings, selection, study["by"])
+    frame = shared.read_days(data, reading, study, banding)
+    runs = read_members(members, reading)
+    with Executor(**cluster) as executor:
+        result = backtest(model, frame, runs, executor=executor, **options, **study)
+    shared.finish(result, output)

@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from xflex_r.cli import study as shared
+from xflex_r.cli.options import INPUT_FILE
+
+
+@click.command("evaluate")
+@click.argument("data", type=INPUT_FILE)
+@click.option(
+    "--against",
+    type=shared.Names(),
+    default="qgam,negative-binomial,climatology",
+    show_default=True,
+    help="The competitors. There are also paper, calibrated, boosted and edgp.",
+)
+@shared.selection_option
+@shared.wind_option
+@shared.study_options
+def command(
+    data: Path,
+    against: tuple[str, ...],
+    selection: Path | None,
+    wind: str | None,
+    settings: dict[str, Any],
+    study: dict[str, Any],
+    banding: dict[str, Any],
+    cluster: dict[str, Any],
+    output: Path,
+    reading: dict[str, Any],
+) -> None:
+    """Score a model and its competitors on held-out years.
+
+    If some fits fail, the rest is saved and the exit status is 3.
+    """
+    from xflex_r.cli.files import naming
+    from xflex_r.evaluation import Executor, evaluate
+    from xflex_r.evaluation.competitors import choose_competitors
+    from xflex_r.paper.edgp_baseline import EDGP_BASELINE
+
+    competitors = choose_competitors(against, offered={"edgp": EDGP_BASELINE})
+    model = shared.chosen_model(settings, selection, study["by"])
+    frame = shared.read_days(data, reading, study, banding)
+    with Executor(**cluster) as executor, naming(data):
+        result = evaluate(
+            model, frame, against=(), extra=competitors, wind=wind, executor=executor, **study
+        )
+    shared.finish(result, output)

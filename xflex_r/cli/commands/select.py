@@ -1,0 +1,75 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from xflex_r.cli import study as shared
+from xflex_r.cli.options import INPUT_FILE, Numbers
+
+
+@click.command("select")
+@click.argument("data", type=INPUT_FILE)
+@click.option("--tail-levels", type=Numbers(), help="Levels to try.  [default: 0.75,0.8,0.9,0.95]")
+@click.option(
+    "--tail-covariates",
+    type=shared.Names(),
+    default=(),
+    help="Try every subset of these columns in the tail.  [default: the model's]",
+)
+@click.option("--try-tail", metavar="FORMULA", multiple=True, help="A tail to try; repeatable.")
+@click.option("--try-bulk", metavar="FORMULA", multiple=True, help="Another bulk; repeatable.")
+@click.option(
+    "--threshold",
+    type=click.Choice(["scores", "automatic"], case_sensitive=False),
+    default="scores",
+    show_default=True,
+    help="Choose the tail level by the paper's rule, or by the tail's goodness of fit.",
+)
+@shared.study_options
+def command(
+    data: Path,
+    tail_levels: tuple[float, ...] | None,
+    tail_covariates: tuple[str, ...],
+    try_tail: tuple[str, ...],
+    try_bulk: tuple[str, ...],
+    threshold: str,
+    settings: dict[str, Any],
+    study: dict[str, Any],
+    banding: dict[str, Any],
+    cluster: dict[str, Any],
+    output: Path,
+    reading: dict[str, Any],
+) -> None:
+    """Choose each district's formulas and tail level on held-out years.
+
+    --tail and --tail-level join the search, or are its only choice where the options that list
+    candidates are absent. Use the result with: xflex-r fit DATA --selection FOLDER
+
+    If some fits fail, the rest is saved and the exit status is 3.
+    """
+    from xflex_r.cli.files import naming
+    from xflex_r.evaluation import Executor, select
+    from xflex_r.evaluation.candidates import TAIL_LEVELS
+    from xflex_r.model import XFlexForecast
+
+    if shared.typed("no_tail"):
+        raise click.UsageError("select searches tails, so leave out --no-tail.")
+    levels = [*(tail_levels or ()), *[settings["tail_level"]] * shared.typed("tail_level")]
+    tails = [*[settings["tail"]] * shared.typed("tail"), *try_tail]
+    model = XFlexForecast(**settings)
+    frame = shared.read_days(data, reading, study, banding)
+    with Executor(**cluster) as executor, naming(data):
+        result = select(
+            model,
+            frame,
+            tail_levels=levels or TAIL_LEVELS,
+            tail_covariates=tail_covariates,
+            tails=tails,
+            bulks=try_bulk,
+            threshold=threshold,
+            executor=executor,
+            **study,
+        )
+    shared.finish(result, output)

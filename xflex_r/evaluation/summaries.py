@@ -1,0 +1,109 @@
+"""Sums up a group of held-out rows, and says where a score is infinite or undefined."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xflex_r import scores
+from xflex_r.distributions.base import QUANTILE_LEVELS
+from xflex_r.ensemble.bands import BAND_NAMES
+from xflex_r.errors import FitError, XFlexWarning, listing
+from xflex_r.evaluation.held_out import QUANTILES, band_forecasts
+
+ALL_DISTRICTS = "All districts"
+_INFINITE = {
+    "crps": "CRPS is infinite on {} days, where the tail's shape is 2 or more",
+    "log_score": "the log score is infinite, as {} days had probability zero",
+    "mean": "RMSE is infinite: on {} days the tail's shape is 1 or more",
+}
+
+
+def each_district(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield each district's rows and, where there are several, all of them together."""
+    yield from rows.groupby("district", sort=False)
+    if rows["district"].nunique() > 1:
+        yield ALL_DISTRICTS, rows
+
+
+def mean_scores(rows: pd.DataFrame) -> dict[str, Any]:
+    """Return the mean of every score. A missing score is never averaged away."""
+    counts, low, high = rows["faults"], rows["q0.05"], rows["q0.95"]
+    areas = scores.band_auc(*band_forecasts(rows), warn=False)
+    notes = [
+        text.format(f"{found:,}")
+        for name, text in _INFINITE.items()
+        if (found := int(np.isinf(rows[name]).sum()))
+    ]
+    notes += [
+        f"no {band} day, so its AUC is undefined and left out of the macro average"
+        for band in BAND_NAMES
+        if not (rows["observed_band"] == band).any()
+    ]
+    if rows["twcrps"].isna().any():
+        notes.append("twCRPS is undefined, as it starts at the threshold of a fit that failed")
+    return {
+        "days": len(rows),
+        **rows[["crps", "twcrps", "log_score", "pinball", "brier"]].mean(skipna=False),
+        "auc_macro": areas.macro,
+        "auc_micro": areas.micro,
+        "mae": (counts - rows["q0.5"]).abs().mean(),
+        "rmse": np.sqrt(((counts - rows["mean"]) ** 2).mean()),
+        "coverage_90": counts.between(low, high).mean(),
+        "width_90": (high - low).mean(),
+        "note": "; ".join(notes),
+    }
+
+
+def reliability_rows(rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """Yield each level's reliability, on all days and on the windiest."""
+    for days, part in (("all", rows), ("windiest 20%", rows[rows["windy"]])):
+        for level, quantile in zip(QUANTILE_LEVELS, QUANTILES, strict=True) if len(part) else ():
+            yield {
+                "subset": days,
+                "days": len(part),
+                "level": level,
+                "observed": (part["faults"] <= part[quantile]).mean(),
+                "by_pit": (part["pit"] <= level).mean(),
+            }
+
+
+def difference(rows: pd.DataFrame, reference: pd.DataFrame, score: str) -> dict[str, Any]:
+    """Compare two forecasts of the same rows. A storm hits all districts, so a date is one case."""
+    # Weighted so that the mean over dates is the mean over rows.
+    own, base = (
+        np.bincount(position, part[score]) * len(dates) / len(part)
+        for part in (rows, reference)
+        for dates, position in [np.unique(part["date"], return_inverse=True)]
+    )
+    return {"skill": float(scores.skill(own, base)), **asdict(scores.compare(own, base))}
+
+
+def as_text(table: pd.DataFrame) -> str:
+    return table.to_string(index=False, float_format="{:.4g}".format, na_rep="-")
+
+
+def failure_lines(failures: pd.DataFrame, most: int = 8) -> list[str]:
+    """Return a line for each reason that a district's fits failed."""
+    lines = [
+        f"Failed in {district}, holding out {listing(rows['fold'].unique())}: "
+        f"{listing(rows['model'].unique(), 1)}. {reason}"
+        for (district, reason), rows in failures.groupby(["district", "reason"], sort=False)
+    ]
+    if len(lines) > most:
+        return [*lines[:most], f"The table of failures has {len(lines) - most:,} more reasons."]
+    return lines
+
+
+def report_failures(failures: pd.DataFrame, *, nothing_left: bool) -> None:
+    """Warn of failed fits, or raise where they leave no result."""
+    if nothing_left:
+        raise FitError("\n".join(["No result, as fits failed.", *failure_lines(failures, 5)]))
+    if len(failures):
+        message = f"{len(failures):,} fits failed, and are listed in the result's failures."
+        warnings.warn(message, XFlexWarning, stacklevel=3)
