@@ -1,0 +1,31 @@
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+
+import click
+
+from xflex_r.cli.commands.run import run_and_show
+from xflex_r.cli.options import jobs_option
+
+
+@click.command("demo")
+@click.argument("folder", default="xflex-demo", type=click.Path(file_okay=False, path_type=Path))
+@jobs_option
+def command(folder: Path, jobs: int | None) -> None:
+    """Run the whole chain on a small synthetic network.
+
+    Leaves raw files, a project to edit and its report in FOLDER (./xflex-demo by default). Files
+    that are there already are kept.
+    """
+    from xflex_r.project.demo import SYNTHETIC, write_demo
+    from xflex_r.project.names import PROJECT_FILE
+
+    click.echo(SYNTHETIC)
+    if folder / PROJECT_FILE not in write_demo(folder):
+        click.echo(f"Keeping {folder / PROJECT_FILE} and the data as they are.", err=True)
+    run_and_show(folder, jobs=jobs)
+    again = f"xflex-r run {shlex.quote(str(folder))}"
+    click.echo(
+        f"Its data are synthetic. To try a change, edit {folder / PROJECT_FILE}, then: {again}"
+    )

@@ -1,0 +1,129 @@
+"""The mistakes in a project file that its keys' types do not show. No data is read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from xflex_r.ensemble import COMBINATIONS, Bands
+from xflex_r.ensemble.combination import LEARNED
+from xflex_r.ensemble.members import SOURCES, require_choice
+from xflex_r.errors import InputError
+from xflex_r.evaluation.competitors import choose_competitors
+from xflex_r.features.definitions import parse_feature
+from xflex_r.features.seasons import parse_season
+from xflex_r.ingest.faults.filters import Filter
+from xflex_r.ingest.faults.windows import Windows, time_zone
+from xflex_r.ingest.names import name_key
+from xflex_r.ingest.weather.products import find_product
+from xflex_r.model import XFlexForecast
+from xflex_r.project.messages import in_project_terms, key_name
+from xflex_r.project.settings import Formulas, Limits, Members, Settings, Weather
+
+_LOG_KEYS = ("time_of_day", "circuit", "circuits", "id", "where", "log_timezone", "gaps")
+
+
+def mistakes(settings: Settings) -> Iterator[str]:
+    """Yield a sentence for each mistake, which starts with its key."""
+    yield from _tried("timezone", time_zone, settings.timezone)
+    yield from _tried("day_start", Windows.parse, "UTC", None, settings.day_start, "24h")
+    yield from _tried("window", Windows.parse, "UTC", None, "00:00", settings.window)
+    yield from _paths(settings)
+    yield from _faults(settings)
+    yield from _weather(settings)
+    for name in ("weather", "forecast", "archive"):
+        yield from _source(name, getattr(settings, name), settings)
+    yield from _combination(settings)
+    yield from _tried("evaluation.against", choose_competitors, settings.evaluation.against, None)
+    yield from _formulas("model", settings.model)
+    yield from _limits("bands", settings.bands, Limits())
+    seen: set[str] = set()
+    for name, own in settings.districts.items():
+        key = key_name(["districts", name])
+        if name_key(name) in seen:
+            yield f"{key} is there twice, in different spellings. Keep one."
+        seen.add(name_key(name))
+        yield from _formulas(key, own)
+        if own.model_fields_set & {"amber", "red"}:
+            yield from _limits(key, own, settings.bands)
+
+
+def _tried(key: str, check: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[str]:
+    try:
+        check(*arguments, **options)
+    except InputError as error:
+        yield f"{key}: {in_project_terms(str(error))}"
+
+
+def _paths(settings: Settings) -> Iterator[str]:
+    for key, paths in [("output", [settings.output]), *settings.input_paths()]:
+        for path in paths:
+            # In double quotes, TOML reads the start of \new or \temp as a control character.
+            if not path.strip() or any(each < " " for each in path):
+                yield f"{key} is {path!r}, which is not a path. Write / in place of \\."
+
+
+def _faults(settings: Settings) -> Iterator[str]:
+    faults = settings.faults
+    if bool(faults.log) == bool(faults.table):
+        yield "faults needs one of log (a row an incident) and table (a row a day), and not both."
+    elif faults.log and not faults.time:
+        yield "faults.time is missing. Name the log's column of the time at which a fault began."
+    elif faults.table:
+        for name in filter(lambda key: getattr(faults, key), _LOG_KEYS):
+            yield f"faults.{name} is for a log, and faults.table is counted already. Remove it."
+    if faults.log_timezone:
+        yield from _tried("faults.log_timezone", time_zone, faults.log_timezone)
+    for condition in faults.where:
+        yield from _tried("faults.where", Filter, condition)
+
+
+def _weather(settings: Settings) -> Iterator[str]:
+    weather = settings.weather
+    if settings.faults.log and not (weather.files or weather.table):
+        yield "weather needs files or table, as faults.log holds no weather."
+    yield from _tried("weather.leaf_season", parse_season, weather.leaf_season)
+    for name in weather.features:
+        if name.strip().lower() != "default":
+            yield from _tried("weather.features", parse_feature, name.strip().lower())
+
+
+def _source(name: str, part: Weather | Members, settings: Settings) -> Iterator[str]:
+    if part.files and part.table:
+        yield f"{name} has both files and table. Keep one."
+    if part.files and not settings.weather.sites:
+        yield "weather.sites is missing. Weather files need a table of each district's sites."
+    try:
+        if find_product(part.product).is_forecast != isinstance(part, Members):
+            kind = "a forecast, such as ens" if isinstance(part, Members) else "past weather"
+            yield f"{name}.product is {part.product!r}, and must be {kind}."
+    except InputError as error:
+        yield f"{name}.product: {error}"
+
+
+def _combination(settings: Settings) -> Iterator[str]:
+    forecast, key = settings.forecast, "forecast.combination"
+    yield from _tried("forecast.source", require_choice, forecast.source, SOURCES, "source")
+    if forecast.combination is not None:
+        yield from _tried(key, require_choice, forecast.combination, COMBINATIONS, "combination")
+    if forecast.combination in LEARNED and not settings.archive.given:
+        yield f"{key} {forecast.combination!r} learns from past forecasts. Name them in [archive]."
+
+
+def _formulas(key: str, part: Formulas) -> Iterator[str]:
+    if part.bulk is not None:
+        yield from _tried(f"{key}.bulk", XFlexForecast, part.bulk)
+    if part.tail is not None:
+        yield from _tried(f"{key}.tail", XFlexForecast, "faults ~ 1", part.tail)
+    levels = part.model_dump(include={"levels", "tail_level"}, exclude_none=True)
+    if len(levels) == 2:
+        yield from _tried(f"{key}.levels", XFlexForecast, "faults ~ 1", **levels)
+
+
+def _limits(key: str, own: Limits, shared: Limits) -> Iterator[str]:
+    limits = shared.model_dump(exclude_none=True) | own.model_dump(exclude_none=True)
+    amber, red = limits.get("amber"), limits.get("red")
+    if amber is not None and red is not None:
+        yield from _tried(f"{key}.amber and red", Bands, amber, red)
+    elif amber is not None or red is not None:
+        yield f"{key}.{'red' if red is None else 'amber'} is missing. Give both limits, or neither."

@@ -1,0 +1,174 @@
+"""The run folder: it does a step only if the step's settings, inputs or outputs have changed."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from xflex_r import __version__
+from xflex_r.errors import InputError, XFlexError
+from xflex_r.project.manifest import MANIFEST, FileRecord, Manifest, StepRecord, read_manifest
+from xflex_r.project.messages import in_project_terms
+from xflex_r.report.notes import collected_warnings
+from xflex_r.storage import file_sha256, require_writable, to_json, write_text
+
+#: Told each step's name, and its seconds, or None if it was up to date.
+Listener = Callable[[str, float | None], None]
+
+_LOCK, _HASHES = ".lock", ".hashes.json"
+# Smaller files are quick to hash, so only larger ones are trusted by their size and times.
+_LARGE_BYTES = 16 << 20
+
+
+class RunFolder:
+    """Runs steps, and records each in the manifest once its outputs are safely written."""
+
+    def __init__(
+        self, manifest: Manifest, project: Path, *, force: bool, listener: Listener | None
+    ) -> None:
+        self._project = project.resolve()
+        self.manifest, self.path, self.force = manifest, manifest.folder, force
+        self.finished: list[str] = []
+        self.redone: list[str] = []
+        self._listener = listener or (lambda *_: None)
+        self._hashes: dict[str, Any] = {}
+        with suppress(OSError, ValueError, TypeError):
+            self._hashes = dict(json.loads((self.path / _HASHES).read_bytes()))
+
+    def step(
+        self,
+        name: str,
+        settings: dict[str, Any],
+        inputs: Iterable[Path],
+        outputs: Sequence[str],
+        work: Callable[[], bool | None],
+    ) -> None:
+        """Call ``work`` unless it is up to date. It returns False to be tried again next time.
+
+        An output is the name of a file or a folder in the run folder.
+        """
+        settings = json.loads(to_json(settings))
+        read = [self._describe(path) for path in inputs]
+        if not self.force and self._is_current(name, settings, read, outputs):
+            # Inputs count by their content, so they may have moved.
+            self._record(name, replace(self.manifest.steps[name], inputs=read))
+            self._listener(name, None)
+            return
+        started = time.monotonic()
+        with collected_warnings(in_project_terms) as notes:
+            try:
+                settled = work()
+            except XFlexError as error:
+                raise type(error)(f"Step {name}: {in_project_terms(str(error))}") from None
+        if settled is False:
+            settings["incomplete"] = True
+        written = [self._describe(file) for each in outputs for file in files_in(self.path / each)]
+        finished = datetime.now(UTC).isoformat(timespec="seconds")
+        self._record(name, StepRecord(settings, read, written, notes, __version__, finished))
+        self.redone.append(name)
+        self._listener(name, time.monotonic() - started)
+
+    def forget_others(self) -> None:
+        """Drop the steps that the project no longer has, and their outputs if still as written."""
+        steps = self.manifest.steps
+        kept = {file.path for name in self.finished for file in steps[name].outputs}
+        for name in steps.keys() - set(self.finished):
+            for file in steps[name].outputs:
+                if file.is_inside and file.path not in kept and self._has(file):
+                    self.manifest.path(file).unlink()
+        self.manifest.steps = {name: steps[name] for name in self.finished}
+        self.manifest.save()
+
+    def _record(self, name: str, record: StepRecord) -> None:
+        if self.manifest.steps.get(name) != record:
+            self.manifest.steps[name] = record
+            self.manifest.save()
+        self.finished.append(name)
+
+    def _is_current(
+        self, name: str, settings: dict[str, Any], read: list[FileRecord], outputs: Sequence[str]
+    ) -> bool:
+        last = self.manifest.steps.get(name)
+        return (
+            last is not None
+            and (last.release, last.settings) == (__version__, settings)
+            and [file.sha256 for file in last.inputs] == [file.sha256 for file in read]
+            and {file.path.split("/")[0] for file in last.outputs} == set(outputs)
+            and all(map(self._has, last.outputs))
+        )
+
+    def _has(self, file: FileRecord) -> bool:
+        path = self.manifest.path(file)
+        return path.is_file() and self._sha256(path) == file.sha256
+
+    def _describe(self, path: Path) -> FileRecord:
+        whole = path.parent.resolve() / path.name
+        is_near = any(whole.is_relative_to(each) for each in (self.path, self._project))
+        shown = Path(os.path.relpath(whole, self.path)) if is_near else whole
+        return FileRecord(shown.as_posix(), self._sha256(whole))
+
+    def _sha256(self, path: Path) -> str:
+        status = path.stat()
+        if status.st_size < _LARGE_BYTES:
+            return file_sha256(path)
+        stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {path}"
+        if stamp not in self._hashes:
+            self._hashes[stamp] = file_sha256(path)
+            write_text(self.path / _HASHES, json.dumps(self._hashes))
+        return str(self._hashes[stamp])
+
+
+def files_in(path: Path) -> Iterator[Path]:
+    """Yield a file, or the files under a folder. Of hidden ones, only Zarr's are ever read."""
+    if path.is_file():
+        yield path
+    elif path.is_dir():
+        for each in sorted(path.iterdir()):
+            if not each.name.startswith(".") or each.name.startswith(".z"):
+                yield from files_in(each)
+
+
+@contextmanager
+def open_run_folder(
+    path: Path, project: Path, *, force: bool = False, listener: Listener | None = None
+) -> Iterator[RunFolder]:
+    """Make or open a run folder, for this process alone. ``project`` is the project's folder."""
+    path = path.resolve()
+    require_writable(path / MANIFEST)
+    path.mkdir(parents=True, exist_ok=True)
+    ours = (path / MANIFEST).exists() or (path / _LOCK).exists()
+    if not ours and any(not each.name.startswith(".") for each in path.iterdir()):
+        raise InputError(
+            f"{path} holds files that xflex-r run did not write. Give output another folder."
+        )
+    with _locked(path):
+        for leftover in path.rglob(".*.partial.*"):
+            leftover.unlink()
+        manifest = read_manifest(path) if (path / MANIFEST).exists() else Manifest(path)
+        yield RunFolder(manifest, project, force=force, listener=listener)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Hold a lock that the system frees when the process ends, however it ends."""
+    with (folder / _LOCK).open("ab") as file:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise InputError(f"Another run is using {folder}. Wait for it to end.") from None
+        yield

@@ -1,0 +1,138 @@
+"""Reads xflex.toml, and finds the files that it names."""
+
+from __future__ import annotations
+
+import glob
+import re
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from xflex_r.errors import InputError, did_you_mean
+from xflex_r.ingest.tables.content import as_utf8
+from xflex_r.project.checks import mistakes
+from xflex_r.project.messages import explain
+from xflex_r.project.names import PROJECT_FILE
+from xflex_r.project.settings import VERSION, Settings
+from xflex_r.storage import PathLike
+
+MAX_BYTES = 1 << 20
+_MOST_MISTAKES = 20
+
+
+@dataclass(frozen=True)
+class Project:
+    """Checked settings, and the file that they came from."""
+
+    path: Path
+    settings: Settings
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def run_folder(self) -> Path:
+        return self._place(self.settings.output)
+
+    def require_inputs(self) -> None:
+        """Find every file that is named, so that no long work is done before one is missed."""
+        for key, names in self.settings.input_paths():
+            for path in self.files(key, names):
+                if path.resolve().is_relative_to(self.run_folder.resolve()):
+                    raise InputError(
+                        f"{self.path}: {key} is inside the output folder. Move it out."
+                    )
+
+    def file(self, key: str, name: str) -> Path:
+        """Return the one file that a key names."""
+        if not (path := self._place(name)).is_file():
+            raise self._absent(key, name)
+        return path
+
+    def files(self, key: str, patterns: Iterable[str]) -> list[Path]:
+        """Return the files and folders that a key's names and patterns match, each once."""
+        found: list[Path] = []
+        for pattern in patterns:
+            path = self._place(pattern)
+            wild = str(Path(_portable(pattern)).expanduser())
+            names = [] if path.exists() else glob.glob(wild, root_dir=self.folder, recursive=True)  # noqa: PTH207
+            if not (names or path.exists()):
+                raise self._absent(key, pattern)
+            found += [self.folder / name for name in sorted(names)] or [path]
+        return list(dict.fromkeys(found))
+
+    def _place(self, name: str) -> Path:
+        return self.folder / Path(_portable(name)).expanduser()
+
+    def _absent(self, key: str, name: str) -> InputError:
+        path = self._place(name)
+        neighbours = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
+        hint = did_you_mean(path.name, set(neighbours) - {path.name})
+        hint = hint or " Paths start from the project file's folder."
+        return InputError(f"{self.path}: {key} names {name!r}, and there is no such file.{hint}")
+
+
+def load_project(path: PathLike = ".") -> Project:
+    """Read and check a project file, or the xflex.toml in a folder. Every mistake is listed."""
+    file = Path(path) / PROJECT_FILE if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise InputError(f"There is no project file {file}. Write one with xflex-r init.")
+    if file.stat().st_size > MAX_BYTES:
+        raise InputError(f"{file} is larger than 1 MiB, so it is not a project file.")
+    return Project(file, checked_settings(_parsed(file), file))
+
+
+def checked_settings(content: dict[str, Any], file: Path) -> Settings:
+    """Return the settings in a project file's content, or list its mistakes."""
+    if isinstance(version := content.get("version"), int) and version > VERSION:
+        raise InputError(
+            f"{file} has version {version}; this release reads up to {VERSION}. Upgrade xflex-r."
+        )
+    try:
+        settings = Settings.model_validate(content)
+        found = list(mistakes(settings))
+    except ValidationError as error:
+        found = [explain(each) for each in error.errors()]
+    if found := list(dict.fromkeys(found)):
+        if len(found) == 1:
+            raise InputError(f"{file}: {found[0]}")
+        listed = "".join(f"\n- {each}" for each in found[:_MOST_MISTAKES])
+        raise InputError(f"{file} has {len(found):,} mistakes:{listed}")
+    return settings
+
+
+def _parsed(file: Path) -> dict[str, Any]:
+    text = as_utf8(file.read_bytes(), None, str(file)).decode()
+    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{file} nests its brackets too deeply.") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        shown = f" The line is {line.partition('  #')[0].strip()[:100]!r}." if line.strip() else ""
+        raise InputError(f"{file} is not valid TOML: {error}.{shown}{_hint(line)}") from None
+
+
+def _hint(line: str) -> str:
+    hints = {
+        "[\u2018\u2019\u201c\u201d]": "Use straight quotes, not curly ones.",
+        "[\u00a0\u200b\u202f]": "It has an invisible character; type its spaces again.",
+        r'"[^"]*\\': "Write a path with / in place of \\, or in single quotes.",
+        r'"[^"]*~[^"]*="': "Put a formula that has double quotes in it between single quotes.",
+        r"=\s*(True|False|TRUE|FALSE|yes|no)\b": "Write true or false, in lower case.",
+        r"=\s*\d+,\d": "Write a decimal point, and put a list in square brackets.",
+        r"=\s*[^\s\d\"'\[{]": "Put text in quotes.",
+    }
+    return next((f" {hint}" for sign, hint in hints.items() if re.search(sign, line)), "")
+
+
+def _portable(name: str) -> str:
+    """Let a project written on Windows run elsewhere."""
+    return name.replace("\\", "/")

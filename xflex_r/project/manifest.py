@@ -1,0 +1,89 @@
+"""The record, in a run folder, of what each step read and wrote."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from xflex_r.errors import InputError, ModelFileError
+from xflex_r.storage import PathLike, damaged, write_text
+
+MANIFEST = "manifest.json"
+_KIND, _VERSION = "xflex-r run", 1
+
+
+@dataclass(frozen=True)
+class FileRecord:
+    """A file's SHA-256, and its path from the run folder (absolute if outside the project)."""
+
+    path: str
+    sha256: str
+
+    @property
+    def is_inside(self) -> bool:
+        """Whether the file is in the run folder."""
+        return not Path(self.path).is_absolute() and ".." not in Path(self.path).parts
+
+
+@dataclass(frozen=True)
+class StepRecord:
+    """A finished step. ``release`` is the version of xflex-r, and ``finished`` a time in UTC."""
+
+    settings: dict[str, Any]
+    inputs: list[FileRecord]
+    outputs: list[FileRecord]
+    warnings: list[str]
+    release: str
+    finished: str
+
+
+@dataclass
+class Manifest:
+    """The finished steps of the run in ``folder``, by name."""
+
+    folder: Path
+    steps: dict[str, StepRecord] = field(default_factory=dict)
+
+    def path(self, file: FileRecord) -> Path:
+        """Return where a recorded file is now."""
+        return self.folder / file.path
+
+    def save(self) -> None:
+        steps = {name: asdict(step) for name, step in self.steps.items()}
+        content = {"format": _KIND, "version": _VERSION, "steps": steps}
+        write_text(self.folder / MANIFEST, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_manifest(folder: PathLike) -> Manifest:
+    """Read the manifest of a run folder. It does not check the files that it lists."""
+    path = Path(folder) / MANIFEST
+    if not path.is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}. Use xflex-r run.")
+    try:
+        content = json.loads(path.read_bytes())
+        if content.get("format") != _KIND:
+            raise ModelFileError(f"{path} was not written by xflex-r run.")
+        if content["version"] > _VERSION:
+            raise ModelFileError(
+                f"{path} has format version {content['version']}, and this release reads up to "
+                f"{_VERSION}. Upgrade xflex-r."
+            )
+        steps = {name: _step(step) for name, step in content["steps"].items()}
+    except ModelFileError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise damaged(path, "it is not a whole manifest") from None
+    return Manifest(Path(folder), steps)
+
+
+def _step(stored: dict[str, Any]) -> StepRecord:
+    inputs, outputs = (
+        [FileRecord(str(file["path"]), str(file["sha256"])) for file in stored[side]]
+        for side in ("inputs", "outputs")
+    )
+    notes = [str(each) for each in stored["warnings"]]
+    return StepRecord(
+        dict(stored["settings"]), inputs, outputs, notes, stored["release"], stored["finished"]
+    )

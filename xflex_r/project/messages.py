@@ -1,0 +1,71 @@
+"""Mistakes in xflex.toml as sentences that name the key."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from xflex_r.errors import did_you_mean, listing
+from xflex_r.project.settings import District, Settings, Table
+
+_PARTS: dict[str, type[Table]] = {
+    name: field.annotation
+    for name, field in Settings.model_fields.items()
+    if isinstance(field.annotation, type) and issubclass(field.annotation, Table)
+}
+_KEYS = {key for part in (Settings, *_PARTS.values()) for key in part.model_fields}
+_KINDS = {
+    "string_type": "text in quotes",
+    "float_type": "a number, without quotes",
+    "int_type": "a whole number, without quotes",
+    "bool_type": "true or false, without quotes",
+    "list_type": "a list in square brackets",
+    "dict_type": "a table of keys",
+    "model_type": "a table of keys, under a heading in square brackets",
+}
+
+
+def key_name(place: Sequence[str | int]) -> str:
+    """Write a key as TOML does, as in ``districts."North Shore".red``."""
+    names = [each for each in place if isinstance(each, str)]
+    return ".".join(name if re.fullmatch(r"[\w-]+", name) else f'"{name}"' for name in names)
+
+
+def explain(error: Mapping[str, Any]) -> str:
+    """Return the sentence for one of pydantic's errors."""
+    place, kind, value = error["loc"], error["type"], error["input"]
+    key = key_name(place)
+    if kind == "extra_forbidden":
+        return f"{key} is not a key.{_suggestion(place)}"
+    if kind == "missing":
+        return f"[{key}] is missing. It names the incident log, or the table of counts."
+    if kind == "literal_error":
+        choices = error["ctx"]["expected"]
+        hint = did_you_mean(value, re.findall("'(.+?)'", choices))
+        return f"{key} must be {choices}, not {value!r}.{hint}"
+    need = _KINDS.get(kind) or error["msg"].removeprefix("Input should be ")
+    return f"{key} must be {need}, not {listing([value])[:80]}."
+
+
+def _suggestion(place: Sequence[str]) -> str:
+    *above, name = place
+    known = (_PARTS.get(above[0], District) if above else Settings).model_fields
+    homes = [f"under [{part}]" for part, keys in _PARTS.items() if name in keys.model_fields]
+    if name in Settings.model_fields and name not in _PARTS:
+        homes.append("at the top, above the first heading")
+    if homes:
+        return f" It belongs {' or '.join(homes)}."
+    return did_you_mean(name, known) or f" The keys there are {listing(known, 30)}."
+
+
+def in_project_terms(message: str) -> str:
+    """Turn the command-line options that a message recommends into the project file's keys."""
+
+    def as_key(option: re.Match[str]) -> str:
+        name = option[1].replace("-", "_")
+        key = {"gap": "gaps"}.get(name, name)
+        return f"`{key}`" if key in _KEYS else option[0]
+
+    message = re.sub(r"--drop-missing on the .*? in Python", 'missing = "drop" in [model]', message)
+    return re.sub(r"(?<![\w'-])--([a-z][a-z-]*[a-z])", as_key, message)

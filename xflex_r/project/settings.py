@@ -1,0 +1,209 @@
+"""The keys of xflex.toml. Their descriptions are the comments that ``init`` writes."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from xflex_r.model.estimator import DEFAULT_TIMEOUT
+
+VERSION = 1
+_PATH_KEYS = ("log", "table", "files", "sites", "circuits", "selection")
+
+
+def _as_text(value: Any) -> Any:
+    """TOML reads an unquoted date, time or number as such, where we want it as written."""
+    is_number = isinstance(value, int) and not isinstance(value, bool)
+    return str(value) if is_number or isinstance(value, dt.date | dt.time) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+Texts = Annotated[list[Text], BeforeValidator(_as_list)]
+Level = Annotated[float, Field(gt=0, lt=1)]
+Chance = Annotated[float, Field(ge=0, le=1)]
+Limit = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Method = Literal["paper", "calibrated"]
+Family = Literal["DGP", "DGP0", "DGPII"]
+
+
+def _key(default: Any, description: str, example: Any = None) -> Any:
+    return Field(
+        default, description=description, examples=[default if example is None else example]
+    )
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, protected_namespaces=())
+
+
+class Reading(Table):
+    """The keys of every part that reads tables. They are needed only if a file is ambiguous."""
+
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    sheet: Text | None = None
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        return self.model_dump(include=set(Reading.model_fields))
+
+
+class Faults(Reading):
+    """What happened: an incident log, or else a table of counts."""
+
+    log: Texts = _key([], "Files or patterns, with a row an incident.", ["incidents.csv"])
+    table: str | None = _key(None, "Counts by day, which may hold the weather too.", "daily.csv")
+    time: str | None = _key(None, "The column of times, or the table's dates.", "started")
+    time_of_day: str | None = None
+    district: str | None = _key(None, "The column of districts.", "district")
+    count: str = _key("faults", "The table's column of counts.")
+    circuit: str | None = None
+    circuits: str | None = _key(None, "A table of circuit and district.", "circuits.csv")
+    id: Texts = _key([], "Rows that share this column's value count once.", ["reference"])
+    where: Texts = _key([], "Conditions that a row must meet.", ["planned=false"])
+    log_timezone: str | None = None
+    start: Text | None = _key(None, "The first day covered; end is the last.", "2020-04-01")
+    end: Text | None = None
+    gaps: Texts = _key([], "Days with no records, which are not zeros.", ["2021-03-01..2021-03-09"])
+
+
+class Weather(Reading):
+    """The weather on those days: reanalysis files, or else a table by district and date."""
+
+    files: Texts = _key([], "NetCDF, GRIB or Zarr: files, folders or patterns.", ["era5/*.nc"])
+    product: str = _key("era5", "Or era5-land, era5-land-timeseries, open-meteo, points.")
+    table: str | None = _key(None, "A ready table of weather.", "weather.csv")
+    time: str = "date"
+    district: str = "district"
+    sites: str | None = _key(None, "A table of district, latitude and longitude.", "sites.csv")
+    features: Texts = _key(
+        ["default"], "What to work out from the files.", ["default", "tp_prev7d"]
+    )
+    leaf_season: str | None = _key(None, "The first and last day in leaf.", "05-01:10-31")
+    representatives: Annotated[int, Field(ge=1)] | None = None
+    units: dict[str, str] = {}
+
+
+class Members(Reading):
+    files: Texts = _key([], "HRES and ENS: files, folders or patterns.", ["forecast"])
+    product: str = _key("ens", "Or hres, tigge, open-data.")
+    table: str | None = _key(None, "A ready table of members.", "members.csv")
+    units: dict[str, str] = {}
+
+    @property
+    def given(self) -> bool:
+        return bool(self.files or self.table)
+
+
+class Forecast(Members):
+    """The weather forecast. Without one, the report has no board."""
+
+    base_time: Text | None = _key(None, "The run to use, if not the latest.", "2025-02-10 00:00")
+    combination: str | None = _key(
+        None, "Or mixture; em and beta learn from the archive.", "quantile"
+    )
+    source: str = _key("both", "Or ens, or hres, alone.")
+
+
+class Archive(Members):
+    """Past weather forecasts, from days that the history covers."""
+
+    files: Texts = _key([], "As for the forecast.", ["archive"])
+    table: str | None = _key(None, "A ready table of members.", "archive.csv")
+    correct_bias: bool = _key(True, "Learn the forecasts' bias, and remove it.")
+    backtest: bool = _key(True, "Score them too, if there is an evaluation.")
+
+
+class Formulas(Table):
+    bulk: str | None = _key(
+        None, "Ordinary days. If left out, one is proposed.", "faults ~ s(wind)"
+    )
+    tail: str | None = _key(None, "The log of the tail's scale.", "~ wind")
+    tail_level: Level | None = _key(None, "The quantile at which the tail starts.", 0.9)
+    levels: list[Level] | None = _key(None, "The bulk's quantiles.", [0.05, 0.25, 0.5])
+    method: Method | None = _key(None, "Either paper (the default) or calibrated.", "calibrated")
+    family: Family | None = None
+
+
+class Model(Formulas):
+    """One model is fitted for each district."""
+
+    selection: str | None = _key(None, "The folder or table from xflex-r select.", "selection")
+    missing: Literal["refuse", "drop"] = _key("refuse", "Or drop the days that lack a covariate.")
+    strict: bool = False
+    timeout: Annotated[float, Field(gt=0)] = DEFAULT_TIMEOUT
+
+
+class Limits(Table):
+    amber: Limit | None = _key(None, "Amber is more faults than this.", 20)
+    red: Limit | None = _key(None, "Red is more faults than this.", 100)
+    green_rule: Chance | None = _key(None, "Show green if its chance is above this,", 0.8)
+    red_rule: Chance | None = _key(None, "else red if its chance is above this.", 0.2)
+
+
+class WarningBands(Limits):
+    """The warning bands of every district without its own."""
+
+
+class District(Formulas, Limits):
+    """A district's own bands and formulas."""
+
+
+class Evaluation(Table):
+    """Score the models on years that they have not seen. Each year costs a fit a district."""
+
+    enabled: bool = _key(False, "The network's totals need this too.")
+    scheme: Literal["years", "rolling"] = _key(
+        "years", "Or rolling, to train on earlier years only."
+    )
+    year_start: Annotated[int, Field(ge=1, le=12)] = _key(4, "The month in which a year starts.")
+    against: Texts = _key(["negative binomial", "climatology"], "Or qgam, paper, calibrated.")
+
+
+class Network(Table):
+    """Joint scenarios of all districts, for the network's total."""
+
+    scenarios: Annotated[int, Field(ge=100, le=200_000)] = _key(10_000, "How many to draw.")
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Settings(Table):
+    """Everything in xflex.toml."""
+
+    version: int = _key(VERSION, "The format of this file.")
+    title: Text = _key("Fault forecast", "The report's title.")
+    banner: str = _key("", "A line under the title.", "For the duty engineer")
+    output: str = _key("run", "The folder that xflex-r run writes.")
+    timezone: str = _key("UTC", "The clock that defines the days.", "Europe/London")
+    day_start: Text = _key("00:00", "When a day starts.")
+    window: Text = _key("24h", "Or a part of a day, such as 6h.")
+    include: Texts = _key([], "The districts to use, if not all.", ["North", "South"])
+    faults: Faults
+    weather: Weather = Weather()
+    forecast: Forecast = Forecast()
+    archive: Archive = Archive()
+    model: Model = Model()
+    bands: WarningBands = WarningBands()
+    districts: dict[str, District] = {}
+    evaluation: Evaluation = Evaluation()
+    network: Network = Network()
+
+    @property
+    def days(self) -> dict[str, str]:
+        """The options that define the days, for counts and weather alike."""
+        return self.model_dump(include={"timezone", "day_start", "window"})
+
+    def input_paths(self) -> Iterator[tuple[str, list[str]]]:
+        """Yield each key that names files, with its paths or patterns."""
+        for part, table in self:
+            for name, value in table if isinstance(table, Table) else ():
+                if name in _PATH_KEYS and value is not None:
+                    yield f"{part}.{name}", _as_list(value)

@@ -1,0 +1,192 @@
+"""The board: districts by days, as plain values for the page and the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from xflex_r.ensemble import Bands, EnsembleForecast
+from xflex_r.ensemble.bands import BAND_NAMES, DistrictBands, bands_for
+from xflex_r.errors import InputError
+from xflex_r.ingest.names import name_key
+from xflex_r.report import wording
+
+LIKELY = (0.05, 0.5, 0.95)
+MAX_DISTRICTS, MAX_WINDOWS = 200, 120
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One district's day. ``outside`` counts the members beyond the training range."""
+
+    low: float
+    median: float
+    high: float
+    band: str | None
+    chances: dict[str, float]
+    outside: int
+    members: int
+
+
+@dataclass(frozen=True)
+class Total:
+    """The whole network's day."""
+
+    low: float
+    median: float
+    high: float
+    any_red: float | None
+
+
+@dataclass(frozen=True)
+class Row:
+    """A district, with None for a day that has no forecast."""
+
+    district: str
+    bands: Bands | None
+    cells: list[Cell | None]
+
+    @property
+    def worst_band(self) -> str | None:
+        shown = [cell.band for cell in self.cells if cell and cell.band]
+        return max(shown, key=BAND_NAMES.index, default=None)
+
+
+@dataclass(frozen=True)
+class Board:
+    """The forecast of one run. Make it with ``Board.of``."""
+
+    OUTSIDE_NOTE: ClassVar = (
+        "Some members of the weather forecast are beyond the range that the model was trained "
+        "on. Their faults are extrapolated, so treat that day with more caution."
+    )
+
+    base_time: pd.Timestamp
+    dates: list[pd.Timestamp]
+    labels: list[tuple[str, str]]
+    rows: list[Row]
+    totals: list[Total | None]
+
+    @classmethod
+    def of(
+        cls,
+        forecast: EnsembleForecast,
+        *,
+        bands: DistrictBands | None = None,
+        districts: Iterable[str] = (),
+    ) -> Self:
+        """Lay out the latest run. ``districts`` get a row even where they have no forecast."""
+        keys = latest_keys(forecast)
+        dates = sorted(set(keys["date"]))
+        names = sorted({*keys["district"], *districts}, key=name_key)
+        _require_one_page(keys, len(names), len(dates))
+        table = forecast.table(bands=bands, levels=LIKELY).loc[keys.index]
+        beyond = forecast.outside.to_numpy(dtype=bool).any(axis=1)
+        table["outside"] = np.bincount(forecast.members["forecast"], beyond)[keys.index]
+        cells = {(each["district"], each["date"]): _cell(each) for each in table.to_dict("records")}
+        forecast_for = set(keys["district"])
+        rows = [
+            Row(
+                name,
+                bands_for(bands, name) if bands and name in forecast_for else None,
+                [cells.get((name, date)) for date in dates],
+            )
+            for name in names
+        ]
+        return cls(keys["base_time"].iloc[0], dates, wording.day_labels(dates), rows, [])
+
+    def parts(self, most: int) -> list[Self]:
+        """Split the days evenly into boards of at most ``most``."""
+        count = -(-len(self.dates) // most)
+        size = -(-len(self.dates) // count)
+        return [
+            replace(
+                self,
+                dates=self.dates[days],
+                labels=self.labels[days],
+                rows=[replace(row, cells=row.cells[days]) for row in self.rows],
+                totals=self.totals[days],
+            )
+            for first in range(0, len(self.dates), size)
+            for days in [slice(first, first + size)]
+        ]
+
+    @property
+    def issued(self) -> str:
+        time = self.base_time
+        return f"{time:%a} {wording.long_date(time)}, {time:%H:%M} UTC"
+
+    @property
+    def has_outside(self) -> bool:
+        return any(cell.outside for row in self.rows for cell in row.cells if cell)
+
+    @property
+    def has_bands(self) -> bool:
+        return any(row.bands for row in self.rows)
+
+    @property
+    def rule(self) -> str:
+        """How the band is chosen, in words."""
+        rules = {(row.bands.green_rule, row.bands.red_rule) for row in self.rows if row.bands}
+        if len(rules) != 1:
+            return "The rule that picks the band differs by district."
+        green, red = rules.pop()
+        return (
+            f"A day is green if G is over {100 * green:g}%, else red if R is over {100 * red:g}%, "
+            "else the likelier of amber and red."
+        )
+
+    @property
+    def headline(self) -> str:
+        """The worst news, in a sentence or two."""
+        gaps = [row.district for row in self.rows if not all(row.cells)]
+        lacking = f" Forecasts are missing for {wording.in_words(gaps)}." if gaps else ""
+        if not self.has_bands:
+            return f"Faults by district, from {' '.join(self.labels[0])}.{lacking}"
+        for band in ("red", "amber"):
+            days = {
+                " ".join(label): names
+                for at, label in enumerate(self.labels)
+                if (names := self._showing(band, at))
+            }
+            if days:
+                (first, names), *later = days.items()
+                again = [label for label, _ in later]
+                more = f" More {band} on {wording.in_words(again, 3)}." if again else ""
+                return f"{band.title()} in {wording.in_words(names)} on {first}.{more}{lacking}"
+        if gaps:
+            return f"Green wherever there is a forecast.{lacking}"
+        return f"Green everywhere, up to {' '.join(self.labels[-1])}."
+
+    def _showing(self, band: str, day: int) -> list[str]:
+        return [row.district for row in self.rows if (cell := row.cells[day]) and cell.band == band]
+
+
+def latest_keys(forecast: EnsembleForecast) -> pd.DataFrame:
+    """Return the keys of the latest run, indexed by their position in the forecast."""
+    keys = forecast.keys
+    return keys[keys["base_time"] == keys["base_time"].max()]
+
+
+def _require_one_page(keys: pd.DataFrame, districts: int, windows: int) -> None:
+    if districts > MAX_DISTRICTS or windows > MAX_WINDOWS:
+        raise InputError(
+            f"A board holds up to {MAX_DISTRICTS} districts and {MAX_WINDOWS} lead times, and this "
+            f"forecast has {districts:,} and {windows:,}. Report on part of it."
+        )
+    if len(twice := keys[keys.duplicated(["district", "date"])]):
+        first = twice.iloc[0]
+        raise InputError(
+            f"{first['district']!r} has several lead times on {first['date']:%Y-%m-%d}. "
+            "Give the members a column 'date' with the time at which each window starts."
+        )
+
+
+def _cell(row: dict) -> Cell:
+    low, median, high = (float(row[f"q{level:g}"]) for level in LIKELY)
+    chances = {name: row[f"p_{name}"] for name in BAND_NAMES if "band" in row}
+    return Cell(low, median, high, row.get("band"), chances, int(row["outside"]), row["members"])

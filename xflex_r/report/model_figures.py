@@ -1,0 +1,100 @@
+"""Figures of what one district's model has learned, and of the days that it learned from."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from xflex_r.ensemble import Bands
+from xflex_r.errors import InputError, did_you_mean
+from xflex_r.features.definitions import CALENDAR
+from xflex_r.ingest.names import header_key
+from xflex_r.model import XFlexForecast
+from xflex_r.model.columns import column, numbers
+from xflex_r.report import drawing, style, wording
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIND_WORDS = ("wind", "ws", "gust", "fg10")
+
+
+def weather_columns(model: XFlexForecast) -> list[str]:
+    """Return the model's numeric covariates other than the calendar's, with wind first."""
+    names = [name for name in model.columns if name in model.training_ranges_]
+    weather = [name for name in names if name not in CALENDAR]
+    return sorted(weather, key=lambda name: not is_wind(name))
+
+
+def is_wind(name: str) -> bool:
+    key = header_key(name)
+    return any(word in key for word in _WIND_WORDS) and "dir" not in key
+
+
+def response_chart(
+    model: XFlexForecast,
+    *,
+    covariate: str | None = None,
+    training: pd.DataFrame | None = None,
+    typical: pd.DataFrame | None = None,
+    bands: Bands | None = None,
+) -> Figure:
+    """Draw the distribution of faults against one covariate, by default the wind.
+
+    Args:
+        training: this district's training days, which are drawn as dots.
+        typical: rows at whose medians the other covariates are held; by default ``training``.
+            With neither, they are held at the middle of their training range.
+    """
+    ranges = model.training_ranges_
+    name = covariate or next(iter(weather_columns(model)), "wind")
+    if name not in ranges:
+        raise InputError(
+            f"The model has no numeric covariate {name!r}.{did_you_mean(name, ranges)}"
+        )
+    x = np.linspace(*ranges[name], 80)
+    held = _held(model, training if typical is None else typical)
+    dist = model.predict(pd.DataFrame({**held, name: x}), warn=False)
+    figure, (axes,) = style.new_figure()
+    # Whole counts would draw a staircase.
+    quantiles = np.maximum(dist.continuous_isf(1 - drawing.FAN_LEVELS[:, None]) + 0.5, 0)
+    drawing.draw_fan(axes, x, quantiles, marked=False)
+    if training is not None:
+        days = (column(training, each) for each in (name, model.specification.response))
+        axes.scatter(*days, s=4, color=style.INK, alpha=0.35, lw=0, zorder=2, rasterized=True)
+    drawing.draw_limits(axes, bands)
+    drawing.count_axis(axes)
+    axes.margins(x=0.02)
+    axes.set_xlabel(style.literal(wording.covariate_label(name)))
+    style.add_legend(figure)
+    return figure
+
+
+def _held(model: XFlexForecast, rows: pd.DataFrame | None) -> dict[str, object]:
+    if rows is None:
+        middles = {name: sum(ends) / 2 for name, ends in model.training_ranges_.items()}
+        return middles | {name: levels[0] for name, levels in model.training_levels_.items()}
+    values = {name: column(rows, name).dropna() for name in model.columns}
+    return {
+        name: each.mode().iloc[0] if name in model.training_levels_ else np.median(numbers(each))
+        for name, each in values.items()
+    }
+
+
+def history_chart(
+    training: pd.DataFrame, *, response: str = "faults", bands: Bands | None = None
+) -> Figure:
+    """Draw one district's faults against their dates."""
+    from matplotlib import dates
+
+    figure, (axes,) = style.new_figure()
+    days = pd.to_datetime(column(training, "date")), column(training, response)
+    axes.scatter(*days, s=5, color=style.BLUE, alpha=0.6, lw=0, rasterized=True)
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    drawing.draw_limits(axes, bands)
+    drawing.count_axis(axes)
+    return figure

@@ -1,0 +1,99 @@
+"""The report's section on the whole network."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from xflex_r.ensemble.network import NetworkTables
+from xflex_r.errors import InputError
+from xflex_r.report import drawing, style, wording
+from xflex_r.report.board import LIKELY, Board, Total
+from xflex_r.report.section import Section
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_COUNTS = 6
+
+
+def total_chart(network: NetworkTables) -> Figure:
+    """Draw the median and ranges of the network's total on each day."""
+    days = _latest(network.scenarios.days)
+    quantiles = network.scenarios.total().ppf(drawing.FAN_LEVELS[:, None])[:, days.index]
+    figure, (axes,) = style.new_figure()
+    x = drawing.day_axis(axes, list(days["date"]))
+    drawing.draw_fan(axes, x, quantiles)
+    drawing.count_axis(axes, label="Faults in all districts")
+    style.add_legend(figure)
+    return figure
+
+
+def red_districts_chart(network: NetworkTables) -> Figure:
+    """Draw, by day, the chance that at least n districts pass their red limit."""
+    if network.red is None:
+        raise InputError("These network tables have no red districts. Make them with bands.")
+    chances = _latest(network.red).pivot(index="n", columns="date", values="probability")
+    shown = np.unique(np.geomspace(1, len(chances), 2 * _MOST_COUNTS).round().astype(int))
+    if len(shown) > _MOST_COUNTS:
+        shown = shown[np.linspace(0, len(shown) - 1, _MOST_COUNTS).round().astype(int)]
+    grid = chances.loc[shown].to_numpy()
+    figure, (axes,) = style.new_figure()
+    axes.grid(False, axis="y")
+    edges = (np.arange(size + 1) - 0.5 for size in grid.shape[::-1])
+    axes.pcolormesh(*edges, grid, cmap="Reds", vmin=-0.03, vmax=1.1, edgecolor="white", lw=2)
+    for (row, day), chance in np.ndenumerate(grid) if grid.shape[1] <= 10 else ():
+        colour = "white" if chance > 0.6 else style.INK
+        text = wording.percent(chance)
+        axes.text(day, row, text, ha="center", va="center", color=colour, size=style.FONT_SIZE)
+    drawing.day_axis(axes, list(chances.columns))
+    axes.set_yticks(range(len(shown)), [f"{n} or more" for n in shown])
+    axes.set_ylabel("Districts over their red limit")
+    axes.spines["bottom"].set_visible(False)
+    return figure
+
+
+def network_totals(network: NetworkTables, board: Board) -> list[Total | None]:
+    """Return the board's last row. A day on which a district has no forecast has no total."""
+    days = network.table()
+    if "base_time" in days:
+        days = days[days["base_time"] == board.base_time]
+    totals = {
+        day["date"]: Total(*(day[f"q{p:g}"] for p in LIKELY), day.get("p_red_at_least_1"))
+        for day in days[days["districts"] == len(board.rows)].to_dict("records")
+    }
+    return [totals.get(date) for date in board.dates]
+
+
+def network_section(network: NetworkTables) -> Section:
+    """Return the totals of the latest run as text, figures and a table."""
+    days, period = _latest(network.totals), _latest(network.periods).iloc[0]
+    text = (
+        f"Over the whole period, the median is {wording.count(period['q0.5'])} faults, and likely "
+        f"{wording.count(period['q0.05'])} to {wording.count(period['q0.95'])}. A storm hits "
+        f"neighbouring districts together, so these figures come from "
+        f"{len(network.scenarios.counts):,} joint scenarios, not from adding up the board."
+    )
+    figures = [("The total of the districts on each day.", total_chart(network))]
+    if network.red is not None:
+        caption = "The chance that several districts are red at once."
+        figures.append((caption, red_districts_chart(network)))
+    table = pd.DataFrame({"Day": map(" ".join, wording.day_labels(list(days["date"])))})
+    columns = {
+        "Districts": "districts",
+        "5%": "q0.05",
+        "Median": "q0.5",
+        "95%": "q0.95",
+        "99%": "q0.99",
+        "95%, if independent": "independent_q0.95",
+        "99%, if independent": "independent_q0.99",
+    }
+    table = table.assign(**{name: days[each].to_numpy(float) for name, each in columns.items()})
+    caption = "Quantiles of the total. Beside them, what independent districts would give."
+    return Section("Whole network", text, figures, [(caption, table)])
+
+
+def _latest(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["base_time"] == table["base_time"].max()] if "base_time" in table else table

@@ -1,0 +1,198 @@
+"""The report: one HTML page that holds everything it shows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import pandas as pd
+
+from xflex_r import __version__
+from xflex_r.ensemble import Bands, EnsembleForecast
+from xflex_r.ensemble.bands import DistrictBands, bands_for
+from xflex_r.features.members import ONLY_DISTRICT
+from xflex_r.ingest.names import name_key
+from xflex_r.model import DistrictModels, Model, XFlexForecast
+from xflex_r.model.districts import district_rows
+from xflex_r.progress import progress
+from xflex_r.report import embedding, wording
+from xflex_r.report.board import Board
+from xflex_r.report.district import forecast_section, model_section
+from xflex_r.report.network import network_section, network_totals
+from xflex_r.report.section import Section
+from xflex_r.storage import PathLike, require_writable, write_text
+
+if TYPE_CHECKING:
+    from xflex_r.ensemble.network import NetworkTables
+
+_COMBINATIONS = {
+    "quantile": "averaging their quantiles, with the paper's weights",
+    "mixture": "mixing their distributions, with the paper's weights",
+    "em": "mixing their distributions, with weights learned from past forecasts",
+    "beta": "a beta-transformed mixture learned from past forecasts",
+}
+_SOURCES = {"both": "HRES and ENS members", "ens": "ENS members", "hres": "HRES members"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Report:
+    """A page for a control room. It shows whatever it is given, and needs only the model.
+
+    Attributes:
+        forecast: the board and each district's figures show its latest run.
+        training: the table that the model was fitted on.
+        network: the totals of that same forecast.
+        sections: more sections, which follow the districts.
+        notes: warnings, which are listed last.
+    """
+
+    model: Model
+    forecast: EnsembleForecast | None = None
+    bands: DistrictBands | None = None
+    training: pd.DataFrame | None = None
+    network: NetworkTables | None = None
+    sections: Sequence[Section] = ()
+    notes: Sequence[str] = ()
+    title: str = "Fault forecast"
+    banner: str = ""
+
+    @cached_property
+    def board(self) -> Board | None:
+        """The board, if there is a forecast."""
+        if self.forecast is None:
+            return None
+        board = Board.of(self.forecast, bands=self.bands, districts=self._model_districts)
+        if self.network is None:
+            return board
+        return replace(board, totals=network_totals(self.network, board))
+
+    def save(self, path: PathLike) -> None:
+        """Write the page."""
+        require_writable(path)
+        write_text(path, self.html())
+
+    def html(self) -> str:
+        """Return the page. It has no scripts, and fetches nothing."""
+        board = self.board
+        first = [network_section(self.network)] if self.network and board else []
+        last = [*self.sections, self._models_section()]
+        names = [row.district for row in board.rows] if board else self._model_districts
+        names = names or [ONLY_DISTRICT]
+        with progress("Drawing the report", len(first) + len(names) + len(last)) as advance:
+            parts = []
+            for part in self._parts(first, names, last):
+                parts.append(part)
+                advance()
+        return _template().render(
+            title=self.title,
+            banner=self.banner,
+            board=board,
+            parts=parts,
+            anchors={name: at for at, name in enumerate(names, start=len(first) + 1)},
+            notes=list(dict.fromkeys(self.notes)),
+        )
+
+    def _parts(
+        self, first: list[Section], districts: list[str], last: list[Section]
+    ) -> Iterator[dict[str, Any]]:
+        """Draw one district at a time, so that a large network's figures are never all held."""
+        yield from map(_part, first)
+        for at, name in enumerate(districts):
+            band = self.board.rows[at].worst_band if self.board else None
+            yield _part(self._district_section(at, name)) | {"is_district": True, "band": band}
+        yield from map(_part, last)
+
+    @property
+    def _model_districts(self) -> list[str]:
+        if isinstance(self.model, DistrictModels):
+            return sorted([*self.model, *self.model.failures_], key=name_key)
+        return []
+
+    @cached_property
+    def _training_rows(self) -> dict[str, pd.DataFrame]:
+        if self.training is None or not isinstance(self.model, DistrictModels):
+            return {}
+        groups = district_rows(self.training, self.model.by)
+        return {name_key(name): self.training.iloc[rows] for name, rows in groups.items()}
+
+    def _district_section(self, at: int, name: str) -> Section:
+        model, training = self.model, self.training
+        if isinstance(model, DistrictModels):
+            if reason := model.failure(name):
+                return Section(name, f"This district has no model, as its fit failed. {reason}")
+            model, training = model[name], self._training_rows.get(name_key(name))
+        if self.board and self.forecast and any(self.board.rows[at].cells):
+            row, labels = self.board.rows[at], self.board.labels
+            return forecast_section(row, labels, model, self.forecast, training)
+        return model_section(name, model, training, self._bands_if_any(name))
+
+    def _bands_if_any(self, district: str) -> Bands | None:
+        if isinstance(self.bands, Bands | None):
+            return self.bands
+        known = name_key(district) in map(name_key, self.bands)
+        return bands_for(self.bands, district) if known else None
+
+    def _models_section(self) -> Section:
+        models = (
+            self.model if isinstance(self.model, DistrictModels) else {ONLY_DISTRICT: self.model}
+        )
+        table = pd.DataFrame([_model_row(name, model) for name, model in models.items()])
+        text = (
+            "Quantile regression describes ordinary days, and a discrete Pareto tail the storms. "
+            "The larger the tail's shape, the heavier the tail."
+        )
+        if self.forecast:
+            text += (
+                f" The forecast combines the {_SOURCES[self.forecast.source]} by "
+                f"{_COMBINATIONS[self.forecast.combination]}."
+            )
+        return Section("Models", text, tables=[("What was fitted.", table)])
+
+
+def _model_row(district: str, model: XFlexForecast) -> dict[str, Any]:
+    specification = model.specification
+    return {
+        "District": district,
+        "Method": specification.method,
+        "Bulk": specification.bulk,
+        "Tail": specification.tail,
+        "Tail level": specification.tail_level,
+        "Shape": float("nan") if model.shape_ is None else model.shape_,
+        "Days": model.provenance_["rows"],
+    }
+
+
+def _part(section: Section) -> dict[str, Any]:
+    return {
+        "title": section.title,
+        "is_district": False,
+        "band": None,
+        "paragraphs": list(filter(str.strip, section.text.split("\n\n"))),
+        "pictures": [embedding.picture(*each) for each in section.figures],
+        "listings": [embedding.listing(*each) for each in section.tables],
+    }
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("xflex_r.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "faults": wording.count,
+        "percent": wording.percent,
+        "limit": "{:,g}".format,
+    }
+    environment.globals.update(
+        release=__version__,
+        marks=wording.BAND_MARKS,
+        outside_mark=wording.OUTSIDE_MARK,
+        count_range=wording.count_range,
+    )
+    return environment.get_template("page.html.jinja")

@@ -1,0 +1,59 @@
+"""The board, for a terminal."""
+
+from __future__ import annotations
+
+from typing import IO
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from xflex_r.report import wording
+from xflex_r.report.board import Board, Cell
+
+_STYLES = {"green": "green", "amber": "bold black on yellow", "red": "bold white on red"}
+_CELL_WIDTH, _NAME_WIDTH = 11, 18
+
+
+def print_board(board: Board, *, file: IO[str] | None = None) -> None:
+    """Print the board to standard output or ``file``, in as many parts as the width needs."""
+    console = Console(file=file, highlight=False, markup=False, emoji=False)
+
+    def plain(text: str) -> str:
+        """Keep a name from steering the terminal, and from failing in its encoding."""
+        shown = "".join(each if each.isprintable() or each == "\n" else " " for each in text)
+        if not console.options.ascii_only:
+            return shown
+        for mark, stand_in in {"\N{EN DASH}": "-", wording.OUTSIDE_MARK: "*"}.items():
+            shown = shown.replace(mark, stand_in)
+        return shown.encode(console.encoding, "replace").decode(console.encoding)
+
+    def show(cell: Cell | None) -> Text:
+        if cell is None:
+            return Text("no forecast", style="dim")
+        lines = Text()
+        if cell.band:
+            mark = "" if console.options.ascii_only else f"{wording.BAND_MARKS[cell.band]} "
+            lines.append(f"{mark}{cell.band.upper()}", style=_STYLES[cell.band]).append("\n")
+        flag = f" {wording.OUTSIDE_MARK}" if cell.outside else ""
+        lines.append(plain(f"{wording.count(cell.median)}{flag}\n"), style="bold")
+        lines.append(plain(wording.count_range(cell.low, cell.high)))
+        for band, chance in list(cell.chances.items())[1:]:
+            lines.append(f"\n{band:<6}{wording.percent(chance):>4}", style="dim")
+        return lines
+
+    console.print(plain(board.headline), style="bold")
+    console.print(f"Weather forecast of {board.issued}")
+    names = min(max(len("District"), *(len(row.district) for row in board.rows)), _NAME_WIDTH)
+    for part in board.parts(max(1, (console.width - names - 2) // (_CELL_WIDTH + 3))):
+        table = Table(box=box.HORIZONTALS, show_lines=True, pad_edge=False, show_edge=False)
+        table.add_column("District", width=names, overflow="fold")
+        for label in part.labels:
+            table.add_column(" ".join(label), width=_CELL_WIDTH, overflow="fold")
+        for row in part.rows:
+            table.add_row(Text(plain(row.district), style="bold"), *map(show, row.cells))
+        console.print("", table)
+    console.print("\nEach cell: the median number of faults, then the likely range (5% to 95%).")
+    if board.has_outside:
+        console.print(plain(f"{wording.OUTSIDE_MARK} {board.OUTSIDE_NOTE}"))

@@ -1,0 +1,82 @@
+"""How the board, the page and the figures write numbers, days and covariates."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+#: A shape for each band, so that it reads without colour.
+BAND_MARKS = {
+    "green": "\N{BLACK CIRCLE}",
+    "amber": "\N{BLACK UP-POINTING TRIANGLE}",
+    "red": "\N{BLACK SQUARE}",
+}
+OUTSIDE_MARK = "\N{DAGGER}"
+
+_VARIABLES = {
+    "ws10": ("wind", "m/s"),
+    "fg10": ("gust", "m/s"),
+    "i10fg": ("instantaneous gust", "m/s"),
+    "t2m": ("temperature", "K"),
+    "d2m": ("dew point", "K"),
+    "tp": ("precipitation", "mm"),
+    "cape": ("CAPE", "J/kg"),
+}
+_STATISTICS = {"max": "Highest", "min": "Lowest", "mean": "Mean", "sum": "Total"}
+_LARGEST_SHOWN = 999_999
+
+
+def percent(chance: float) -> str:
+    """Write a probability, which is never rounded to certainty."""
+    return "<1%" if chance < 0.005 else ">99%" if chance >= 0.995 else f"{chance:.0%}"
+
+
+def count(value: float) -> str:
+    """Write a number of faults. A heavy tail can give more than is worth reading."""
+    return f"{value:,.0f}" if value <= _LARGEST_SHOWN else f">{_LARGEST_SHOWN:,}"
+
+
+def count_range(low: float, high: float) -> str:
+    return count(low) if low == high else f"{count(low)}\N{EN DASH}{count(high)}"
+
+
+def number(value: object) -> str:
+    """Write a table's cell, with fractions to about three significant figures."""
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return "\N{EN DASH}"
+    if not isinstance(value, float):
+        return str(value)
+    if math.isinf(value):
+        return "infinite" if value > 0 else "-infinite"
+    return f"{value:,.0f}" if abs(value) >= 100 or value.is_integer() else f"{value:#.3g}"
+
+
+def day_labels(dates: Sequence[pd.Timestamp]) -> list[tuple[str, str]]:
+    """Return two lines for each window: the weekday, and its date or its starting time."""
+    if any(date != date.normalize() for date in dates):
+        return [(f"{date:%a} {date.day}", f"{date:%H:%M}") for date in dates]
+    return [(f"{date:%a}", f"{date.day} {date:%b}") for date in dates]
+
+
+def long_date(date: pd.Timestamp) -> str:
+    return f"{date.day} {date:%B %Y}"
+
+
+def covariate_label(name: str) -> str:
+    """Say what one of our features is. Any other column keeps its name."""
+    parts = re.fullmatch(rf"({'|'.join(_VARIABLES)})_({'|'.join(_STATISTICS)})", name)
+    if parts is None or name == "tp_mean":
+        return name
+    meaning, unit = _VARIABLES[parts[1]]
+    return f"{_STATISTICS[parts[2]]} {meaning} ({unit})"
+
+
+def in_words(names: Sequence[str], most: int = 4) -> str:
+    """Join names as a sentence does."""
+    shown = (
+        list(names) if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
+    )
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
