@@ -13,6 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from xflex_r.distributions.base import Floats, InvertibleDistribution, Rows
 from xflex_r.distributions.pareto import cumulative_hazard, inverse_hazard, tail_parameters
@@ -70,7 +71,7 @@ class ExtendedPareto(InvertibleDistribution):
 
 @dataclass(frozen=True, eq=False)
 class EDGPLikelihood(PenalisedLikelihood):
-    """The coefficients are xi (unless ``exponential`` holds it at 0), log kappa, the log scale's."""
+    """The coefficients are xi, log kappa and the log scale's. ``exponential`` drops xi, as 0."""
 
     counts: Floats
     matrix: Floats
@@ -142,11 +143,13 @@ class EDGP:
         """Fit a pandas DataFrame or a pyarrow Table. A failed fit leaves the model as it was."""
         training = TrainingData.prepare(self._checks, data)
         design, likelihood, penalties = self._problem(training)
-        maximum = likelihood.maximise_smooth(penalties)
-        if likelihood.shape(maximum.coefficients) < 0:
-            # The model puts xi on a log link, along which the search would only creep to zero.
-            likelihood = replace(likelihood, exponential=True)
+        # On matrices this small, BLAS threads only wait for each other.
+        with threadpool_limits(1):
             maximum = likelihood.maximise_smooth(penalties)
+            if likelihood.shape(maximum.coefficients) < 0:
+                # The model has xi on a log link, along which a search only creeps to zero.
+                likelihood = replace(likelihood, exponential=True)
+                maximum = likelihood.maximise_smooth(penalties)
         if not np.isfinite(maximum.value):
             raise FitError(f"{self!r} found no finite likelihood. Try a simpler formula.")
         best = maximum.coefficients

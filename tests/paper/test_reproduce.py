@@ -1,0 +1,141 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from xflex_r.errors import FitError, XFlexWarning
+from xflex_r.evaluation import Executor
+from xflex_r.paper import EDGP, Setting, replication, reproduce, simulate
+from xflex_r.paper.days import Days, synthetic_days
+from xflex_r.paper.published import compare, published_cells
+
+SMALL = Setting(1, 0.3, rows=500)
+QUICK = ["reproduce", "--scenario", 1, "--xi", 0.3, "--rows", 500]
+
+
+@pytest.fixture(scope="module")
+def finished(run_cli, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tables")
+    return folder, run_cli(*QUICK, "--replications", 1, "-o", folder).stdout
+
+
+def test_command_writes_every_method_and_level(finished):
+    folder, printed = finished
+    rmse = pd.read_csv(folder / "rmse.csv")
+    assert list(rmse.columns[:4]) == ["method", "level", "rmse_mean", "rmse_sd"]
+    table = rmse.pivot(index="level", columns="method", values="rmse_mean")
+    assert tuple(table.index) == replication.LEVELS
+    assert set(table) == {"xflex", "qgam", "edgp"}
+    assert table.xflex[:0.9].equals(table.qgam[:0.9])
+    assert table.xflex[0.9999] != table.qgam[0.9999]
+    assert "synthetic stand-in" in printed
+    assert f"repair in {int(pd.read_csv(folder / 'fits.csv').repaired.sum())} of 1 runs" in printed
+    assert "no table for these settings" in printed
+    assert (folder / "report.md").read_text(encoding="utf-8") == printed
+
+
+def test_both_scorings_follow_their_definitions(finished):
+    train, test = simulate(SMALL, synthetic_days().values, 1)
+    levels = np.array(replication.LEVELS)[:, None]
+    estimates = EDGP("y ~ s(x1, k=10)").fit(train.frame).predict(test.frame).ppf(levels)
+    true = test.truth.ppf(levels)
+    for name, target in {"rmse_true": true, "rmse": np.maximum(true - 1, 0)}.items():
+        written = pd.read_csv(finished[0] / f"{name}.csv").query("method == 'edgp'").rmse_mean
+        assert written.tolist() == pytest.approx(np.sqrt(np.mean((estimates - target) ** 2, 1)))
+
+
+def test_another_choice_of_methods_fits_nothing_again(finished, run_cli, tmp_path):
+    cache = ["--cache", finished[0] / "cache"]
+    run_cli(*QUICK, "--replications", 1, "--methods", "qgam", *cache, "-o", tmp_path)
+    record = json.loads((tmp_path / "study.json").read_text())
+    assert record["tasks"] == record["cached_tasks"] == 1
+    assert set(pd.read_csv(tmp_path / "rmse.csv").method) == {"qgam"}
+
+
+def edgp_alone(replications, **options):
+    return reproduce([SMALL], replications=replications, methods=["edgp"], **options)
+
+
+def test_results_do_not_depend_on_workers_or_resuming(tmp_path):
+    from distributed import Client
+
+    straight = edgp_alone(3, executor=Executor(jobs=1))
+    edgp_alone(1, executor=Executor(cache=tmp_path))
+    resumed = edgp_alone(3, executor=Executor(jobs=2, cache=tmp_path))
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    with Client(n_workers=2, threads_per_worker=1, processes=False, **local) as client:
+        on_dask = edgp_alone(3, executor=Executor(scheduler=client))
+    assert resumed.runs.record["cached_tasks"] == 1
+    assert straight.runs.scores.equals(resumed.runs.scores)
+    assert straight.runs.scores.equals(on_dask.runs.scores)
+    assert (straight.rmse.rmse_sd > 0).all()
+
+
+def test_other_days_do_not_use_the_cache(tmp_path):
+    edgp_alone(1, executor=Executor(cache=tmp_path))
+    other = Days(synthetic_days().values[:900], "fewer days")
+    assert not edgp_alone(1, days=other, executor=Executor(cache=tmp_path)).runs.record[
+        "cached_tasks"
+    ]
+
+
+def test_a_failed_replication_is_reported(monkeypatch, run_cli, tmp_path):
+    def second_fails(setting, days, number):
+        if number == 2:
+            raise FitError("It did not fit.")
+        return simulate(setting, days, number)
+
+    monkeypatch.setattr(replication, "simulate", second_fails)
+    result = run_cli(*QUICK, "--replications", 2, "--methods", "edgp", "-o", tmp_path, status=3)
+    assert "replication 2: It did not fit." in result.stdout
+    assert set(pd.read_csv(tmp_path / "rmse.csv").replications) == {1}
+
+
+def test_rain_in_millimetres_is_pointed_out():
+    days = Days(synthetic_days().values * [1, 200], "wet days")
+    with pytest.warns(XFlexWarning, match="rain in metres"):
+        reproduce([Setting(2, 0, rows=500)], replications=1, methods=["edgp"], days=days)
+
+
+def test_verdicts():
+    assert published_cells().published_mean.count() == 120
+    cell = {"scenario": 1, "xi": 0.3, "phi": 0.1, "method": "xflex", "rmse_sd": 1.0}
+    # The paper has 11.99 ± 9.72 at 0.9999, so 20 replications have a standard error of 2.195.
+    ours = pd.DataFrame({**cell, "level": [0.9999] * 3 + [0.9], "rmse_mean": [18.5, 18.7, 5.3, 2]})
+    compared = compare(ours.assign(replications=20))
+    assert compared.verdict.tolist() == ["agrees", "higher", "lower", "not published"]
+    assert compared.z[0] == pytest.approx(6.51 / 2.195, abs=0.001)
+    assert compared.z_own[0] == pytest.approx(6.51 / np.sqrt(1 / 20 + 9.72**2 / 1000), abs=0.01)
+
+
+def test_full_size_cells_are_printed_beside_the_published():
+    result = reproduce([Setting(1, 0.3)], replications=1, methods=["edgp"])
+    assert "(40.29, " in result.summary()
+    assert "8 of 8 published cells agree" in result.summary()
+
+
+def test_threshold_study(run_cli, tmp_path):
+    options = ["--study", "thresholds", "--phi", 0.25, "--replications", 1]
+    assert "true threshold" in run_cli(*QUICK, *options, "-o", tmp_path).stdout
+    fitted = pd.read_csv(tmp_path / "threshold_parameters.csv").query("threshold == 'fitted'")
+    assert fitted.tail_level.tolist() == [n / 100 for n in range(70, 81)]
+    assert fitted.exceedances.iloc[0] > fitted.exceedances.iloc[-1]
+    errors = pd.read_csv(tmp_path / "threshold_errors.csv")
+    assert len(errors) == 2 * 11 * 4
+    assert np.allclose(errors.scaled_rmse * errors.true_quantile, errors.rmse_mean)
+    assert [each.read_bytes()[1:4] for each in tmp_path.glob("*.png")] == [b"PNG"] * 3
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--scenario", 4], "1, 2 or 3"),
+        (["--replications", 0], "replications must lie"),
+        (["--methods", "xflex,gam"], "Choose methods"),
+        (["--study", "thresholds", "--scenario", 2], "needs scenario 1"),
+    ],
+)
+def test_bad_options_are_refused_before_any_work(run_cli, tmp_path, options, message):
+    assert message in run_cli("reproduce", *options, "-o", tmp_path / "out", status=1).stderr
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,148 @@
+"""One replication: simulate, fit and score. Each function here is a task, with a plain result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from xflex_r import rbridge
+from xflex_r.distributions import CountDistribution
+from xflex_r.distributions.base import Floats
+from xflex_r.model import XFlexForecast
+from xflex_r.model.bulk import BulkFit
+from xflex_r.model.tail import TailFit, fit_tail
+from xflex_r.paper import compatibility
+from xflex_r.paper.edgp import EDGP
+from xflex_r.paper.simulation import Sample, Setting, simulate
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999, 0.9999)
+TAIL_LEVELS = LEVELS[-4:]
+
+_WIND = "y ~ s(x1, k=10)"
+_BOTH = "y ~ s(x1, k=10) + s(x2, k=10)"
+# By method and scenario. For EDGP in scenario 2, the authors' script has x2 and their text s(x2).
+FORMULAS = {
+    "xflex": {1: _WIND, 2: _WIND, 3: _BOTH},
+    "qgam": {1: _WIND, 2: _BOTH, 3: _BOTH},
+    "edgp": {1: _WIND, 2: f"{_WIND} + x2", 3: _BOTH},
+}
+_TAILS = {1: "~ 1", 2: "~ x2", 3: "~ s(x2, k=10)"}
+
+Result = dict[str, list[dict[str, Any]]]
+
+
+def quantile_methods(setting: Setting, days: Floats, replication: int, formula: str) -> Result:
+    """Fit one bulk, and score whichever of X-flexForecast and qgam alone have its formula."""
+    train, test = simulate(setting, days, replication)
+    with_tail = formula == FORMULAS["xflex"][setting.scenario]
+    if with_tail:
+        rbridge.warm_up("GJRM")
+    alone = XFlexForecast(formula, None, levels=LEVELS, tail_level=setting.tail_level)
+    bulk = alone.fit_bulk(train.frame)
+    result: Result = {"scores": [], "fits": []}
+    if formula == FORMULAS["qgam"][setting.scenario]:
+        alone = alone.clone(tail_level=LEVELS[-1]).fit_quietly(train.frame, bulk=bulk)
+        quantiles = np.sort(alone.bulk_quantiles(test.frame), axis=1).clip(min=0)
+        forecast = alone.predict(test.frame, warn=False)
+        result["scores"] += _scores(test, quantiles, forecast, LEVELS, method="qgam")
+    if with_tail:
+        scores, fit = _xflex(_model(setting), train, test, bulk, LEVELS)
+        result["scores"] += [{"method": "xflex", **each} for each in scores]
+        result["fits"].append({"method": "xflex", **fit})
+    return result
+
+
+def edgp_method(setting: Setting, days: Floats, replication: int) -> Result:
+    """Fit and score EDGP, on the same samples as the other methods."""
+    train, test = simulate(setting, days, replication)
+    model = EDGP(FORMULAS["edgp"][setting.scenario]).fit(train.frame)
+    forecast = model.predict(test.frame)
+    quantiles = forecast.ppf(np.array(LEVELS)[:, None]).T
+    fit = {"shape": model.shape_, "kappa": model.kappa_, "converged": model.converged_}
+    return {
+        "scores": _scores(test, quantiles, forecast, LEVELS, method="edgp"),
+        "fits": [{"method": "edgp", **fit}],
+    }
+
+
+def threshold_grid(setting: Setting) -> list[float]:
+    """Return the eleven tail levels around 1 - phi."""
+    return [round(setting.tail_level + step / 100, 10) for step in range(-5, 6)]
+
+
+def threshold_methods(setting: Setting, days: Floats, replication: int) -> Result:
+    """Fit a tail above each level of the grid, from one bulk, and above the true threshold."""
+    train, test = simulate(setting, days, replication)
+    rbridge.warm_up("GJRM")
+    grid = threshold_grid(setting)
+    # Levels above the tail's would serve only for sorting, and they take most of qgam's time.
+    below = {level: [p for p in LEVELS if p < level] for level in grid}
+    model = _model(setting)
+    bulk = model.fit_bulk(train.frame, levels=[*below[grid[-1]], *grid])
+    result: Result = {"scores": [], "fits": []}
+    for tail_level in grid:
+        candidate = model.clone(levels=below[tail_level], tail_level=tail_level)
+        scores, fit = _xflex(candidate, train, test, bulk, TAIL_LEVELS)
+        result["scores"] += [{"tail_level": tail_level, **each} for each in scores]
+        result["fits"].append({"threshold": "fitted", "tail_level": tail_level, **fit})
+    excess = train.frame["y"].to_numpy() - train.truth.threshold
+    known = fit_tail(model.specification.tail_formula, train.frame, excess, timeout=model.timeout)
+    fit = _describe(known, test)
+    result["fits"].append({"threshold": "true", "tail_level": setting.tail_level, **fit})
+    return result
+
+
+def _model(setting: Setting) -> XFlexForecast:
+    bulk, tail = FORMULAS["xflex"][setting.scenario], _TAILS[setting.scenario]
+    return XFlexForecast(bulk, tail, levels=LEVELS, tail_level=setting.tail_level)
+
+
+def _xflex(
+    model: XFlexForecast, train: Sample, test: Sample, bulk: BulkFit, levels: Sequence[float]
+) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    model.fit_quietly(train.frame, bulk=bulk)
+    assert model.tail_ is not None
+    quantiles = compatibility.predict(model, test.frame, levels)
+    scores = _scores(test, quantiles, model.predict(test.frame, warn=False), levels)
+    return scores, _describe(model.tail_, test)
+
+
+def _describe(tail: TailFit, test: Sample) -> dict[str, Any]:
+    return {
+        "shape": tail.shape,
+        "log_scale": np.log(tail.scale(test.frame)).mean(),
+        "exceedances": tail.exceedances,
+        "converged": tail.converged,
+        "repaired": tail.repair is not None,
+        "gjrm_shape": tail.gjrm.get("shape"),
+    }
+
+
+def _scores(
+    test: Sample,
+    paper_quantiles: Floats,
+    forecast: CountDistribution,
+    levels: Sequence[float],
+    **labels: str,
+) -> list[dict[str, Any]]:
+    """Score both ways. ``paper_quantiles`` are what the authors' code would predict."""
+    probabilities = np.array(levels)[:, None]
+    true = test.truth.ppf(probabilities)
+    reported = compatibility.simulator_quantiles(true)
+    pairs = {
+        "paper": (paper_quantiles.T.round(), reported),
+        "true": (forecast.ppf(probabilities), true),
+    }
+    return [
+        {
+            **labels,
+            "scoring": scoring,
+            "level": level,
+            "rmse": np.sqrt(np.mean((estimate - target) ** 2)),
+            "true_quantile": target.mean(),
+        }
+        for scoring, (estimates, targets) in pairs.items()
+        for level, estimate, target in zip(levels, estimates, targets, strict=True)
+    ]
