@@ -163,7 +163,7 @@ class _Tabulator:
         """Drop the windows at either end that the files only touch."""
         if run is not None:
             # By member, since HRES ends before the ensemble does.
-            some = known.any(axis=(0, 1))
+            some = np.logical_or.reduce(known, axis=(0, 1))
             return (some.cumsum(axis=1) > 0) & (some[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
         first, last = self._extractor.sampler.period
         touched = (span.edges[1:] <= first) | (span.edges[:-1] >= last)

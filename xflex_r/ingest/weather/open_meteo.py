@@ -17,13 +17,13 @@ from xflex_r.ingest.tables.content import as_utf8
 from xflex_r.ingest.tables.limits import MAX_DOCUMENT_BYTES, require_size
 
 _PLACE = ["latitude", "longitude", "utc_offset_seconds"]
-_BLANK_LINES = re.compile(rb"(?:\r?\n[,;\t ]*)+\r?\n")
+_HEADER = re.compile(rb"^(?=.*\b(?:latitude|time)\b)", re.IGNORECASE | re.MULTILINE)
 
 
 def open_meteo_table(path: Path, source: str, reading: Mapping[str, Any]) -> pd.DataFrame | None:
     """Return the hourly series with their positions, or None for any other kind of file."""
     with path.open("rb") as file:
-        head = file.read(4096).replace(b"\0", b"").lower()
+        head = file.read(4096).replace(b"\0", b"").replace(b" ", b"_").lower()
     if b"utc_offset_seconds" not in head or b"timezone_abbreviation" not in head:
         return None
     require_size(path.stat().st_size, MAX_DOCUMENT_BYTES, source)
@@ -51,9 +51,8 @@ def _from_json(text: bytes) -> pd.DataFrame:
 
 def _from_csv(text: bytes, source: str, reading: Mapping[str, Any]) -> pd.DataFrame:
     """The first block lists the places. Current, hourly and daily tables may follow."""
-    blocks = _BLANK_LINES.split(text)
-    first = next(n for n, block in enumerate(blocks) if b"utc_offset_seconds" in block.lower())
-    places, *tables = (_table(block, source, reading) for block in blocks[first:])
+    blocks = _HEADER.split(b"\n".join(text.splitlines()))[1:]
+    places, *tables = (_table(block, source, reading) for block in blocks)
     hourly = next(filter(_is_hourly, tables), None)
     if hourly is None:
         raise KeyError("hourly")

@@ -17,7 +17,7 @@ from xflex_r.ingest.tables import read_table
 from xflex_r.ingest.weather.grids import Grid, NamedPlaces
 from xflex_r.ingest.weather.layers import HRES, Contents, Layer, require_size, seconds
 from xflex_r.ingest.weather.open_meteo import open_meteo_table
-from xflex_r.ingest.weather.variables import find_alias
+from xflex_r.ingest.weather.variables import DAY, find_alias
 
 _KEYS = {
     "time": ("valid time", "time", "datetime", "date time", "timestamp", "date"),
@@ -142,8 +142,11 @@ def _numbers(column: pd.Series, source: str) -> np.ndarray:
 def _utc(keys: dict[str, pd.Series], key: str, source: str, order: str | None) -> np.ndarray:
     clock, ahead = read_times(keys[key], order=order, name=f"column {keys[key].name!r} of {source}")
     _require_filled(~np.isnat(clock), keys[key], source)
-    offset = np.nan_to_num(_numbers(keys["offset"], source)) if "offset" in keys else 0
-    return seconds(clock) - np.where(np.isnat(ahead), np.int64(offset), seconds(ahead))
+    offset = np.zeros(len(clock))
+    if "offset" in keys:
+        offset = _numbers(keys["offset"], source)
+        _require_filled(np.abs(offset) < DAY, keys["offset"], source)
+    return seconds(clock) - np.where(np.isnat(ahead), offset.astype(np.int64), seconds(ahead))
 
 
 def _places(keys: dict[str, pd.Series], source: str) -> tuple[Grid | NamedPlaces, np.ndarray]:
