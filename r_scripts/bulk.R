@@ -1,8 +1,10 @@
 # The bulk: additive quantile regression by qgam. Needs formula.R and design.R.
 
 # With the last three arguments left out, this is qgam's default fit, as in the paper.
+# `log_rates` is NULL for qgam's search, "plug-in", or one number a level.
 fit_bulk <- function(formula, data, levels, log_rates = NULL, err = NULL, control = list()) {
   suppressPackageStartupMessages(library(qgam))
+  if (identical(log_rates, "plug-in")) log_rates <- plug_in_log_rates(formula, data, levels)
   qgam::mqgam(
     form = formula, data = data, qu = levels, lsig = log_rates, err = err,
     control = c(list(progress = FALSE), control)
@@ -32,4 +34,13 @@ bulk_as_numbers <- function(terms, columns, levels, probe, settings = list()) {
       qgam::qdo(fit, level, describe_quantile, probe = probe)
     })
   )
+}
+
+# Learning rates without a search. The posterior and sandwich variances of a quantile agree at
+# the rate p (1 - p) / density, and the residuals of a Gaussian fit supply the density.
+plug_in_log_rates <- function(formula, data, levels) {
+  residual <- residuals(mgcv::gam(formula, data = data))
+  half_width <- pmin(levels, 1 - levels) / 2
+  spread <- quantile(residual, levels + half_width) - quantile(residual, levels - half_width)
+  unname(log(levels * (1 - levels) * spread / (2 * half_width)))
 }

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 
 def pareto_survival(z: float, shape: float, scale: float) -> float:
@@ -21,7 +22,7 @@ def interpolate(x: float, points: Sequence[tuple[float, float]]) -> float:
     """Return 0 before the first point, and a straight line between neighbours."""
     if x < points[0][0]:
         return 0.0
-    for (left, low), (right, high) in zip(points, points[1:], strict=False):  # noqa: RUF007
+    for (left, low), (right, high) in pairwise(points):
         if x < right:
             return low + (high - low) * (x - left) / (right - left)
     return points[-1][1]

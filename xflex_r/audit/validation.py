@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xflex_r.audit.plain_calibrated import PlainCalibrated
 from xflex_r.audit.plain_checks import (
     LEVELS,
     TOLERANCE,
@@ -43,12 +44,17 @@ def plain_rows(model: Model, frame: pd.DataFrame) -> list[PlainMixture]:
             by_position.update(zip(rows.tolist(), rebuilt, strict=True))
         return [by_position[position] for position in range(len(frame))]
     quantiles, levels = model.bulk_quantiles(frame).to_numpy().tolist(), model.bulk_.levels
-    if model.tail_ is None:
-        return [PlainMixture(row, levels, None) for row in quantiles]
-    kept = [level for level in levels if level <= model.specification.tail_level]
+    tails: list[tuple[float, float] | None] = [None] * len(frame)
+    if model.shape_ is not None:
+        tails = [(model.shape_, scale) for scale in model.tail_scale(frame).tolist()]
+        levels = levels[: levels.index(model.specification.tail_level) + 1]
+    rows_and_tails = zip(quantiles, tails, strict=True)
+    if model.specification.method == "paper":
+        return [PlainMixture(row, levels, tail) for row, tail in rows_and_tails]
+    fitted = [model.parts_.calibration[name] for name in ("coverage", "probabilities", "zero_edge")]
     return [
-        PlainMixture(row, kept, (model.tail_.shape, scale))
-        for row, scale in zip(quantiles, model.tail_scale(frame).tolist(), strict=True)
+        PlainCalibrated(row, fitted[0], fitted[1], fitted[2], row[len(levels) - 1], tail)
+        for row, tail in rows_and_tails
     ]
 
 

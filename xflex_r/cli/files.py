@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import click
 import pandas as pd
 
 from xflex_r.errors import InputError
@@ -29,6 +31,23 @@ def read_for_model(path: Path, reading: dict[str, Any], model: Model, **more: An
     models = model.values() if isinstance(model, DistrictModels) else [model]
     factors = {name for each in models for name in each.training_levels_}
     return read_rows(path, reading, by=by, columns=model.columns, text=sorted(factors), **more)
+
+
+def with_formulas(settings: dict[str, Any], path: Path, reading: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings, with formulas proposed from the table's columns if --bulk is absent."""
+    from xflex_r.model.proposal import propose_formulas
+
+    if settings["bulk"] is not None:
+        return settings
+    frame = read_table(path, **reading)
+    with naming(path):
+        bulk, tail = propose_formulas(frame)
+    source = click.get_current_context().get_parameter_source("tail")
+    if settings["tail"] is None or source is not click.core.ParameterSource.DEFAULT:
+        tail = settings["tail"]
+    proposal = ["--bulk", bulk, *(["--tail", tail] if tail else [])]
+    click.echo(f"No formula was given, so using: {shlex.join(proposal)}", err=True)
+    return {**settings, "bulk": bulk, "tail": tail}
 
 
 def refuse_overwriting(output: Path, *inputs: Path) -> None:

@@ -39,7 +39,7 @@ drop_missing_option = click.option(
 
 _MODEL_OPTIONS = {
     "bulk": click.option(
-        "--bulk", metavar="FORMULA", required=True, help="Such as 'faults ~ s(wind) + rain'."
+        "--bulk", metavar="FORMULA", help="Such as 'faults ~ s(wind) + rain'.  [default: proposed]"
     ),
     "tail": click.option(
         "--tail", metavar="FORMULA", default="~ 1", show_default=True, help="The tail's log scale."
@@ -70,7 +70,7 @@ _MODEL_OPTIONS = {
 
 
 def model_options(command: Command) -> Command:
-    """Add a model's options, and pass them on as ``settings``, for ``XFlexForecast(**settings)``."""
+    """Add a model's options, and pass them on as ``settings``, for ``XFlexForecast``."""
 
     @functools.wraps(command)
     def gathered(*arguments: Any, **options: Any) -> Any:

@@ -54,8 +54,20 @@ class Spliced(InvertibleDistribution):
         for j in range(1, len(alpha)):
             tied = knots[j] == knots[j - 1]
             probabilities[j, tied] = probabilities[j - 1, tied]
-        uncut = cls(knots, probabilities, *tail_parameters(shape, scale, len(given)))
-        threshold = np.floor(knots[-1])
+        return cls.from_curve(knots, probabilities, np.floor(knots[-1]), shape=shape, scale=scale)
+
+    @classmethod
+    def from_curve(
+        cls,
+        knots: Floats,
+        probabilities: Floats,
+        threshold: Floats,
+        *,
+        shape: ArrayLike = -1.0,
+        scale: ArrayLike = 1.0,
+    ) -> Self:
+        """Cut a piecewise linear CDF at a threshold within its knots, and go on with the tail."""
+        uncut = cls(knots, probabilities, *tail_parameters(shape, scale, len(threshold)))
         bulk_mass = np.where(threshold < 0, 0.0, uncut._bulk_cdf(threshold))
         return cls(
             np.minimum(knots, threshold),
@@ -143,4 +155,6 @@ def _add_ramps(total: Floats, at: Floats, starts: Floats, runs: Floats, gains: F
         covered /= np.where(run > 0, run, 1.0)
         covered *= gain
         total += covered
+        if (jumps := (run == 0) & (gain > 0)).any():
+            total += np.where(jumps & (at >= start), gain, 0.0)
     return total

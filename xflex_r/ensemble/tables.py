@@ -78,5 +78,10 @@ def _keys(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
         header_key(name) in named or (header_key(name) not in used and dtype.kind not in "fiub")
         for name, dtype in frame.dtypes.items()
     ]
-    keys = frame.loc[:, chosen]
+    usual_first = {header_key(name): position for position, name in enumerate(KEYS)}
+    keys = frame.loc[:, chosen].sort_index(
+        axis=1,
+        kind="stable",
+        key=lambda names: names.map(lambda name: usual_first.get(header_key(name), len(KEYS))),
+    )
     return keys if any(chosen) else pd.DataFrame({"row": frame.index})

@@ -124,6 +124,10 @@ class Covariates:
     def aliases(self) -> dict[Variable, str]:
         return {covariate.variable: alias for alias, covariate in self.by_alias.items()}
 
+    @property
+    def columns(self) -> list[str]:
+        return [covariate.column for covariate in self.by_alias.values()]
+
     def _check_smooth(self, smooth: Smooth, values: Values) -> None:
         aliases = [self.aliases[variable] for variable in smooth.variables]
         for alias in aliases:

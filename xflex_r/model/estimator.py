@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
-from types import ModuleType
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, Self
 
 import pandas as pd
@@ -13,10 +13,13 @@ import pandas as pd
 from xflex_r.distributions import Spliced
 from xflex_r.distributions.base import Floats
 from xflex_r.errors import InputError, NotFittedError, TailRepairWarning, XFlexWarning
-from xflex_r.model import columns, paper_method
+from xflex_r.model import columns
 from xflex_r.model.bulk import BulkFit
+from xflex_r.model.calibrated_method import CalibratedFit
 from xflex_r.model.extrapolation import warn_of_extrapolation
 from xflex_r.model.file_format import write_model
+from xflex_r.model.methods import MethodFit
+from xflex_r.model.paper_method import PaperFit
 from xflex_r.model.specification import Specification, checked_level
 from xflex_r.model.tail import TailFit, fit_tail
 from xflex_r.model.training import TrainingData
@@ -24,14 +27,7 @@ from xflex_r.progress import progress
 from xflex_r.storage import PathLike, content_sha256
 
 DEFAULT_TIMEOUT = 1800.0
-_METHODS: dict[str, ModuleType] = {"paper": paper_method}
-
-
-@dataclass(frozen=True)
-class _Fitted:
-    bulk: BulkFit
-    tail: TailFit | None
-    provenance: dict[str, Any]
+_METHODS: dict[str, type[MethodFit]] = {"paper": PaperFit, "calibrated": CalibratedFit}
 
 
 class XFlexForecast:
@@ -64,12 +60,13 @@ class XFlexForecast:
     ) -> None:
         if timeout is not None and not timeout > 0:
             raise InputError(f"The time limit must be above zero, not {timeout}.")
-        chosen: Any = _METHODS.get(method, paper_method).LEVELS if levels is None else levels
+        chosen: Any = _METHODS.get(method, PaperFit).LEVELS if levels is None else levels
         self.specification = Specification(
             bulk, tail, chosen, tail_level, method, family, missing, strict
         )
         self.timeout = timeout
-        self._fitted: _Fitted | None = None
+        self._parts: MethodFit | None = None
+        self._provenance: dict[str, Any] = {}
 
     def __repr__(self) -> str:
         fields = ", ".join(f"{name}={value!r}" for name, value in vars(self.specification).items())
@@ -80,7 +77,7 @@ class XFlexForecast:
         return XFlexForecast(**{**asdict(self.specification), "timeout": self.timeout, **changes})
 
     @property
-    def _method(self) -> ModuleType:
+    def _method(self) -> type[MethodFit]:
         return _METHODS[self.specification.method]
 
     def fit(self, data: Any, *, bulk: BulkFit | None = None) -> Self:
@@ -111,12 +108,11 @@ class XFlexForecast:
                 raise InputError(
                     "This bulk was fitted on other rows, or another formula or method."
                 )
-            bulk, tail = bulk.select(spec.fitted_levels), None
-            if spec.tail is not None:
-                problem = self._method.tail_problem(spec, bulk, training)
-                tail = fit_tail(
-                    *problem, family=spec.family, strict=spec.strict, timeout=self.timeout
-                )
+            tail_fitter = partial(
+                fit_tail, family=spec.family, strict=spec.strict, timeout=self.timeout
+            )
+            parts = self._method(spec, bulk.select(spec.fitted_levels))
+            parts = parts.complete(training, tail_fitter)
         provenance = {
             "rows": len(training.frame),
             "dropped_rows": training.dropped,
@@ -124,7 +120,7 @@ class XFlexForecast:
             "ranges": training.ranges(spec.bulk_formula, spec.tail_formula),
             "environment": describe_environment(package="qgam"),
         }
-        self._fitted = _Fitted(bulk, tail, provenance)
+        self._parts, self._provenance = parts, provenance
         return self
 
     def fit_bulk(self, data: Any, *, levels: Sequence[float] | None = None) -> BulkFit:
@@ -150,37 +146,40 @@ class XFlexForecast:
             found.append(
                 TailRepairWarning(
                     f"GJRM's tail fit was replaced, as {self.tail_.repair}. Our own "
-                    f"maximum-likelihood fit has the shape {self.shape_:.3g}."
+                    f"maximum-likelihood fit has the shape {self.tail_.shape:.3g}."
                 )
             )
         if self.tail_ and not self.tail_.converged:
             found.append(XFlexWarning("The tail's fit did not converge. Try a simpler tail."))
         return found
 
-    def _require_fit(self) -> _Fitted:
-        if self._fitted is None:
+    @property
+    def parts_(self) -> MethodFit:
+        """Everything that was fitted, with the method's own steps."""
+        if self._parts is None:
             raise NotFittedError("The model has not been fitted. Call fit(data) first.")
-        return self._fitted
+        return self._parts
 
     @property
     def bulk_(self) -> BulkFit:
         """The quantile regressions."""
-        return self._require_fit().bulk
+        return self.parts_.bulk
 
     @property
     def tail_(self) -> TailFit | None:
         """The tail's regression, or None for qgam alone."""
-        return self._require_fit().tail
+        return self.parts_.tail
 
     @property
     def shape_(self) -> float | None:
-        """The tail's shape, xi, or None for qgam alone."""
-        return self.tail_.shape if self.tail_ else None
+        """The shape, xi, of the forecasts' tail, or None for qgam alone."""
+        return self.parts_.shape
 
     @property
     def provenance_(self) -> dict[str, Any]:
         """The number of rows, the hash of the data, and the versions that fitted them."""
-        return self._require_fit().provenance
+        self.parts_  # noqa: B018  (raises before a fit)
+        return self._provenance
 
     @property
     def columns(self) -> list[str]:
@@ -188,7 +187,6 @@ class XFlexForecast:
         return self.specification.columns
 
     def _complete(self, data: Any) -> pd.DataFrame:
-        self._require_fit()
         frame = columns.as_frame(data)
         columns.complete_rows(frame, self.columns, drop=False)
         return frame
@@ -196,24 +194,22 @@ class XFlexForecast:
     def predict(self, data: Any, *, warn: bool = True) -> Spliced:
         """Return one distribution a row. ``warn`` reports rows outside the training range."""
         frame = self._complete(data)
-        dist = self._method.distribution(self.specification, self.bulk_, self.tail_, frame)
+        dist = self.parts_.distribution(frame)
         if warn:
             warn_of_extrapolation(self.outside_range(frame))
         return dist
 
     def bulk_quantiles(self, data: Any) -> pd.DataFrame:
-        """Return qgam's quantiles on the scale of counts, unsorted, one column a level."""
+        """Return the quantiles on the scale of counts, one column a level; the paper's unsorted."""
         frame = self._complete(data)
-        quantiles = self._method.quantiles(self.bulk_, frame)
+        quantiles = self.parts_.quantiles(frame)
         return pd.DataFrame(quantiles, index=frame.index, columns=list(self.bulk_.levels))
 
     def tail_scale(self, data: Any) -> Floats:
         """Return the tail's scale, sigma, for each row."""
         if self.tail_ is None:
             raise InputError("This model is qgam alone, and has no tail.")
-        return self._method.tail_scale(
-            self.specification, self.bulk_, self.tail_, self._complete(data)
-        )
+        return self.parts_.scale(self._complete(data))
 
     def outside_range(self, data: Any) -> pd.DataFrame:
         """Return, for each numeric covariate, whether a row lies outside the training range."""
@@ -241,7 +237,7 @@ class XFlexForecast:
         """Return the coefficients, degrees of freedom, convergence and R's warnings, as text."""
         from xflex_r.model.summary import summarise
 
-        return summarise(self.specification, self.bulk_, self.tail_, self.provenance_)
+        return summarise(self.parts_, self.provenance_)
 
     def save(self, path: PathLike) -> None:
         """Write one checksummed file, which ``xflex_r.load`` opens without R."""
@@ -253,6 +249,7 @@ class XFlexForecast:
             "specification": asdict(self.specification),
             "bulk": self.bulk_.to_dict(),
             "tail": self.tail_.to_dict() if self.tail_ else None,
+            "calibration": self.parts_.calibration,
             "provenance": self.provenance_,
         }
 
@@ -261,5 +258,7 @@ class XFlexForecast:
         """Rebuild a fitted model from ``to_dict``."""
         model = cls(**stored["specification"])
         tail = TailFit.from_dict(stored["tail"]) if stored["tail"] is not None else None
-        model._fitted = _Fitted(BulkFit.from_dict(stored["bulk"]), tail, stored["provenance"])
+        bulk = BulkFit.from_dict(stored["bulk"])
+        model._parts = model._method(model.specification, bulk, tail, stored.get("calibration", {}))
+        model._provenance = stored["provenance"]
         return model

@@ -60,7 +60,7 @@ class PenalisedLikelihood(ABC):
         total = self._rows(coefficients)[0].sum() - coefficients @ penalty @ coefficients / 2
         return float(total) if np.isfinite(total) and self.shape(coefficients) > -1 else -np.inf
 
-    def _gradient(self, coefficients: Floats) -> Floats:
+    def gradient(self, coefficients: Floats) -> Floats:
         _, by_constants, by_scale = self._rows(coefficients)
         return np.append([each.sum() for each in by_constants], by_scale @ self.matrix)
 
@@ -71,7 +71,7 @@ class PenalisedLikelihood(ABC):
         bend = (self._rows(coefficients, _STEP)[2] - self._rows(coefficients, -_STEP)[2]) / 2
         hessian[first:, first:] = (self.matrix.T * bend) @ self.matrix
         for position, nudge in enumerate(_STEP * np.eye(size)[:first]):
-            change = self._gradient(coefficients + nudge) - self._gradient(coefficients - nudge)
+            change = self.gradient(coefficients + nudge) - self.gradient(coefficients - nudge)
             hessian[position] = hessian[:, position] = change / 2
         return -np.nan_to_num(hessian / _STEP, posinf=0.0, neginf=0.0)
 
@@ -80,7 +80,7 @@ class PenalisedLikelihood(ABC):
         coefficients = self.neutral_start() if start is None else start
         best, converged = self.value(coefficients, penalty), False
         for _ in range(200):
-            gradient = self._gradient(coefficients) - penalty @ coefficients
+            gradient = self.gradient(coefficients) - penalty @ coefficients
             step = _positive_inverse(self._information(coefficients) + penalty) @ gradient
             promise = gradient @ step
             converged = bool(promise < 1e-8)

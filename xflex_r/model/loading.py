@@ -36,7 +36,7 @@ def load(path: PathLike) -> Model:
 
 
 def _try_out(model: XFlexForecast) -> XFlexForecast:
-    """Predict one row, so that a file whose parts do not fit together fails here, not later."""
+    """Use the model once, so that a file whose parts do not fit together fails here, not later."""
     if (model.tail_ is None) != (model.specification.tail is None):
         raise ValueError("the tail and the specification disagree")
     if model.bulk_.levels != model.specification.fitted_levels:
@@ -45,6 +45,7 @@ def _try_out(model: XFlexForecast) -> XFlexForecast:
         row = _acceptable_row(model)
         model.outside_range(row)
         model.predict(row, warn=False)
+    model.summary()
     return model
 
 

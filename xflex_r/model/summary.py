@@ -7,13 +7,13 @@ from typing import Any
 from xflex_r.distributions.base import Floats
 from xflex_r.model.bulk import BulkFit
 from xflex_r.model.design import Design
+from xflex_r.model.methods import MethodFit
 from xflex_r.model.specification import Specification
 from xflex_r.model.tail import TailFit
 
 
-def summarise(
-    specification: Specification, bulk: BulkFit, tail: TailFit | None, provenance: dict[str, Any]
-) -> str:
+def summarise(parts: MethodFit, provenance: dict[str, Any]) -> str:
+    specification, bulk, tail = parts.specification, parts.bulk, parts.tail
     dropped = provenance["dropped_rows"]
     lines = [
         f"Method: {specification.method}, on {provenance['rows']:,} rows"
@@ -24,6 +24,7 @@ def summarise(
         "",
         *(_tail_lines(specification, tail) if tail else ["Tail: none (qgam alone)"]),
         "",
+        *parts.remarks(),
         *_warning_lines(bulk.warnings + (tail.warnings if tail else [])),
         *_environment_lines(provenance["environment"]),
     ]
@@ -84,8 +85,6 @@ def _tail_lines(specification: Specification, tail: TailFit) -> list[str]:
         if tail.repair
         else "  Fitted by GJRM, and confirmed by our own likelihood.",
     ]
-    if tail.shape >= 1:
-        lines.append("  With a shape of 1 or more the mean is infinite; quantiles and bands hold.")
     return lines
 
 

@@ -183,7 +183,9 @@ def _fault(gjrm: dict[str, Any], likelihood: TailLikelihood) -> str | None:
         return f"it ran away to the shape {shape:.3g}, which cannot have produced these counts"
     # From GJRM's answer and from afar, in case the likelihood has two peaks.
     best = max(likelihood.maximise(penalty, start).value for start in (coefficients, None))
-    if best - value > LIKELIHOOD_TOLERANCE:
+    # A smooth that is flattened to a line has a penalty so large that its rounding shows.
+    rounding = 1e-15 * np.abs(coefficients) @ np.abs(penalty) @ np.abs(coefficients)
+    if best - value > LIKELIHOOD_TOLERANCE + rounding:
         return f"its shape {shape:.3g} is {best - value:.3g} short of the best log likelihood"
     return None
 

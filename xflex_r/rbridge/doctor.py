@@ -17,7 +17,7 @@ _SETUP = "Run `xflex-r setup`."
 _REBUILD = (
     "Rebuild rpy2 against this R: pip install --force-reinstall --no-cache-dir rpy2-rinterface"
 )
-_EXTRAS = {"netCDF4": "NetCDF", "cfgrib": "GRIB", "zarr": "Zarr", "distributed": "Dask clusters"}
+_EXTRAS = {"netCDF4": "NetCDF", "eccodes": "GRIB", "zarr": "Zarr", "distributed": "Dask clusters"}
 
 
 @dataclass(frozen=True)

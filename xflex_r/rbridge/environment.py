@@ -24,6 +24,7 @@ def describe_environment(*, package: str | None = None) -> dict[str, Any]:
     return copy.deepcopy(_described(package))
 
 
+@cache
 def version_numbers(version: str) -> tuple[int, ...]:
     """Return a version in a form that compares. To R, 1.9-4 and 1.9.4 are the same."""
     return tuple(int(part) for part in re.findall(r"\d+", version))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ R_SCRIPTS = _RESOURCES / "r_scripts"
 LOCKFILE = _RESOURCES / "renv.lock"
 
 
+@cache
 def _lock() -> Any:
     return json.loads(LOCKFILE.read_text(encoding="utf-8"))
 

@@ -28,11 +28,11 @@ def command(
 
     If some districts fail, the others are saved and the exit status is 3.
     """
-    from xflex_r.cli.files import naming, read_rows, refuse_overwriting
+    from xflex_r.cli.files import naming, read_rows, refuse_overwriting, with_formulas
     from xflex_r.model import DistrictModels, XFlexForecast
     from xflex_r.storage import require_writable
 
-    template = XFlexForecast(**settings)
+    template = XFlexForecast(**with_formulas(settings, data, reading))
     require_writable(output)
     refuse_overwriting(output, data)
     needed = [template.specification.response, *template.columns]

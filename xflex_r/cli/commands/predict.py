@@ -39,7 +39,7 @@ def command(
     refuse_overwriting(output, data, model)
     limits = Bands.parse(bands) if bands else None
     fitted = load(model)
-    frame = read_for_model(data, reading, fitted)
+    frame = read_for_model(data, reading, fitted, dates=["date", "base_time"])
     with naming(data):
         table = predict_table(
             fitted,
