@@ -82,7 +82,7 @@ def fit_tail(
     """Fit the rows whose ``excess`` over the threshold is zero or more."""
     from xflex_r import rbridge
 
-    covariates, rows, exceedances = _exceedances(formula, frame, excess)
+    covariates, rows, exceedances = tail_rows(formula, frame, excess)
     values = covariates.encode(rows)
     probe = covariates.probe(values)
     arguments = {
@@ -101,7 +101,7 @@ def fit_tail(
 
     design = Design.from_r(covariates, reply.value["design"])
     likelihood = TailLikelihood(exceedances, design.matrix(values), family)
-    _require_identifiable(design, likelihood.matrix)
+    require_identifiable(design, likelihood.matrix)
     gjrm, plain = reply.value["gjrm"], reply.value["plain"]
     repair = _fault(gjrm, likelihood)
     if repair is None:
@@ -132,7 +132,7 @@ def fit_tail(
     )
 
 
-def _exceedances(
+def tail_rows(
     formula: Formula, frame: pd.DataFrame, excess: Floats
 ) -> tuple[Covariates, pd.DataFrame, Floats]:
     everywhere = Covariates.learn(formula, frame)
@@ -162,7 +162,7 @@ def _exceedances(
     return covariates, rows, exceedances
 
 
-def _require_identifiable(design: Design, matrix: Floats) -> None:
+def require_identifiable(design: Design, matrix: Floats) -> None:
     plain = matrix[:, : len(design.parametric)]
     plain = plain / np.maximum(np.abs(plain).max(axis=0), 1e-300)
     for count, name in enumerate(design.parametric, start=1):
