@@ -34,7 +34,7 @@ def mistakes(settings: Settings) -> Iterator[str]:
     for name in ("weather", "forecast", "archive"):
         yield from _source(name, getattr(settings, name), settings)
     yield from _combination(settings)
-    yield from _tried("evaluation.against", choose_competitors, settings.evaluation.against, None)
+    yield from _tried("evaluation.against", choose_competitors, settings.evaluation.against)
     yield from _formulas("model", settings.model)
     yield from _limits("bands", settings.bands, Limits())
     seen: set[str] = set()

@@ -30,7 +30,11 @@ _SETTINGS = {
     "weather": {"files": ["data/reanalysis.nc"], "product": "era5", "sites": "data/sites.csv"},
     "forecast": {"files": ["data/forecast"]},
     "archive": {"files": ["data/archive"]},
-    "model": {"bulk": 'faults ~ s(ws10_max, bs="cr", k=5) + tp_sum', "tail": "~ ws10_max"},
+    "model": {
+        "bulk": 'faults ~ s(ws10_max, bs="cr", k=5) + tp_sum',
+        "tail": "~ ws10_max",
+        "method": "calibrated",
+    },
     "bands": {"amber": 15, "red": 40},
     "districts": {"City": {"amber": 25, "red": 70}, "Coast": {"amber": 20, "red": 50}},
     "evaluation": {"enabled": True},

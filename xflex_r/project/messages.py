@@ -14,7 +14,7 @@ _PARTS: dict[str, type[Table]] = {
     for name, field in Settings.model_fields.items()
     if isinstance(field.annotation, type) and issubclass(field.annotation, Table)
 }
-_KEYS = {key for part in (Settings, *_PARTS.values()) for key in part.model_fields}
+_KEYS = {*Settings.model_fields, *(key for part in _PARTS.values() for key in part.model_fields)}
 _KINDS = {
     "string_type": "text in quotes",
     "float_type": "a number, without quotes",

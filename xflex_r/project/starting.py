@@ -51,11 +51,11 @@ def init_project(
     require_writable(path)
     if path.exists() and not force:
         raise InputError(f"{path} is there already. Edit it, or replace it with --force.")
-    named = {
+    named: dict[str, Iterable[PathLike]] = {
         "faults": faults,
         "weather": weather,
         "forecast": forecast,
-        "sites": filter(None, [sites]),
+        "sites": [sites] if sites else [],
     }
     given = {part: [Source.of(Path(each)) for each in paths] for part, paths in named.items()}
     content: dict[str, Any] = {"version": VERSION, "timezone": timezone or "UTC"}

@@ -40,7 +40,7 @@ def forecast_section(
         figures.append(("The chance of passing each limit.", chances))
     if columns := weather_columns(model)[:_MOST_PANELS]:
         weather = members_chart(forecast, name, columns=columns, ranges=model.training_ranges_)
-        figures.append(("The members' weather. As the model receives it.", weather))
+        figures.append(("The weather in each member.", weather))
     figures += _response(model, training, members if training is None else training, row.bands)
     days = {" ".join(label): cell for label, cell in zip(labels, row.cells, strict=True) if cell}
     paragraphs = [_peak(days), *_cautions(model, forecast.outside.loc[members.index], days)]
@@ -74,9 +74,9 @@ def _response(
 ) -> list[tuple[str, Figure]]:
     if not weather_columns(model):
         return []
-    first, held = weather_columns(model)[0], "mid-range" if typical is None else "at its median"
+    first, held = weather_columns(model)[0], "at mid-range" if typical is None else "at their medians"
     caption = f"How faults respond to {'wind' if is_wind(first) else first}."
-    caption += f" All else is {held}." if len(model.columns) > 1 else ""
+    caption += f" Other covariates are {held}." if len(model.columns) > 1 else ""
     caption += "" if training is None else " Dots are training days."
     return [(caption, response_chart(model, training=training, typical=typical, bands=bands))]
 

@@ -32,7 +32,7 @@ class Listing:
     caption: str
     headers: list[str]
     numeric: list[bool]
-    rows: list[list[str]]
+    rows: list[tuple[str, ...]]
 
 
 def picture(caption: str, figure: Figure) -> Picture:
@@ -56,9 +56,13 @@ def picture(caption: str, figure: Figure) -> Picture:
 
 def listing(caption: str, table: pd.DataFrame) -> Listing:
     """Return a table as text."""
+    columns = []
+    for _, values in table.items():
+        whole = values.dtype.kind == "f" and values.dropna().map(float.is_integer).all()
+        columns.append([wording.number(value, whole=whole) for value in values.tolist()])
     return Listing(
         caption,
         [str(name) for name in table.columns],
         [dtype.kind in "fiu" for dtype in table.dtypes],
-        [[wording.number(value) for value in row] for row in table.itertuples(index=False)],
+        list(zip(*columns, strict=True)),
     )

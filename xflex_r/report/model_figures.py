@@ -62,7 +62,7 @@ def response_chart(
     quantiles = np.maximum(dist.continuous_isf(1 - drawing.FAN_LEVELS[:, None]) + 0.5, 0)
     drawing.draw_fan(axes, x, quantiles, marked=False)
     if training is not None:
-        days = (column(training, each) for each in (name, model.specification.response))
+        days = column(training, name), column(training, model.specification.response)
         axes.scatter(*days, s=4, color=style.INK, alpha=0.35, lw=0, zorder=2, rasterized=True)
     drawing.draw_limits(axes, bands)
     drawing.count_axis(axes)

@@ -10,7 +10,7 @@ import pandas as pd
 from xflex_r.ensemble.network import NetworkTables
 from xflex_r.errors import InputError
 from xflex_r.report import drawing, style, wording
-from xflex_r.report.board import LIKELY, Board, Total
+from xflex_r.report.board import Board, Total
 from xflex_r.report.section import Section
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def network_totals(network: NetworkTables, board: Board) -> list[Total | None]:
     if "base_time" in days:
         days = days[days["base_time"] == board.base_time]
     totals = {
-        day["date"]: Total(*(day[f"q{p:g}"] for p in LIKELY), day.get("p_red_at_least_1"))
+        day["date"]: Total(day["q0.05"], day["q0.5"], day["q0.95"], day.get("p_red_at_least_1"))
         for day in days[days["districts"] == len(board.rows)].to_dict("records")
     }
     return [totals.get(date) for date in board.dates]
@@ -78,7 +78,7 @@ def network_section(network: NetworkTables) -> Section:
     )
     figures = [("The total of the districts on each day.", total_chart(network))]
     if network.red is not None:
-        caption = "The chance that several districts are red at once."
+        caption = "The chance of several red districts."
         figures.append((caption, red_districts_chart(network)))
     table = pd.DataFrame({"Day": map(" ".join, wording.day_labels(list(days["date"])))})
     columns = {

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from xflex_r.report import wording
-from xflex_r.report.board import Board, Cell
+from xflex_r.report.board import Board, Cell, Total
 
 _STYLES = {"green": "green", "amber": "bold black on yellow", "red": "bold white on red"}
 _CELL_WIDTH, _NAME_WIDTH = 11, 18
@@ -40,7 +40,16 @@ def print_board(board: Board, *, file: IO[str] | None = None) -> None:
         lines.append(plain(f"{wording.count(cell.median)}{flag}\n"), style="bold")
         lines.append(plain(wording.count_range(cell.low, cell.high)))
         for band, chance in list(cell.chances.items())[1:]:
-            lines.append(f"\n{band:<6}{wording.percent(chance):>4}", style="dim")
+            lines.append(f"\n{band:<7}{wording.percent(chance):>4}", style="dim")
+        return lines
+
+    def show_total(total: Total | None) -> Text:
+        if total is None:
+            return Text("no total", style="dim")
+        lines = Text().append(f"{wording.count(total.median)}\n", style="bold")
+        lines.append(plain(wording.count_range(total.low, total.high)))
+        if total.any_red is not None:
+            lines.append(f"\n1+ red {wording.percent(total.any_red):>4}", style="dim")
         return lines
 
     console.print(plain(board.headline), style="bold")
@@ -53,6 +62,8 @@ def print_board(board: Board, *, file: IO[str] | None = None) -> None:
             table.add_column(" ".join(label), width=_CELL_WIDTH, overflow="fold")
         for row in part.rows:
             table.add_row(Text(plain(row.district), style="bold"), *map(show, row.cells))
+        if part.totals:
+            table.add_row(Text("Network", style="bold"), *map(show_total, part.totals))
         console.print("", table)
     console.print("\nEach cell: the median number of faults, then the likely range (5% to 95%).")
     if board.has_outside:

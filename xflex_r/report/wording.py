@@ -31,7 +31,7 @@ _LARGEST_SHOWN = 999_999
 
 def percent(chance: float) -> str:
     """Write a probability, which is never rounded to certainty."""
-    return "<1%" if chance < 0.005 else ">99%" if chance >= 0.995 else f"{chance:.0%}"
+    return "<1%" if chance <= 0.005 else ">99%" if chance >= 0.995 else f"{chance:.0%}"
 
 
 def count(value: float) -> str:
@@ -43,7 +43,7 @@ def count_range(low: float, high: float) -> str:
     return count(low) if low == high else f"{count(low)}\N{EN DASH}{count(high)}"
 
 
-def number(value: object) -> str:
+def number(value: object, *, whole: bool = False) -> str:
     """Write a table's cell, with fractions to about three significant figures."""
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return "\N{EN DASH}"
@@ -51,7 +51,7 @@ def number(value: object) -> str:
         return str(value)
     if math.isinf(value):
         return "infinite" if value > 0 else "-infinite"
-    return f"{value:,.0f}" if abs(value) >= 100 or value.is_integer() else f"{value:#.3g}"
+    return f"{value:,.0f}" if abs(value) >= 99.95 or whole or value == 0 else f"{value:#.3g}"
 
 
 def day_labels(dates: Sequence[pd.Timestamp]) -> list[tuple[str, str]]:

@@ -1,0 +1,151 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+from support import synthetic_days
+
+import xflex_r
+from xflex_r.ensemble import Bands, forecast
+from xflex_r.errors import InputError
+from xflex_r.project import read_manifest, read_report, run_project
+
+pytestmark = pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")
+PROJECT = """
+[faults]
+table = "daily.csv"
+[forecast]
+table = "members.csv"
+[bands]
+amber = 12
+red = 25
+[model]
+bulk = "faults ~ wind"
+levels = [0.5]
+tail_level = 0.8
+[districts.south]
+red = 40
+"""
+
+
+def write_members(folder, issued="2025-02-10"):
+    rows = [
+        (district, issued, 24 * day, member, 5 + 4 * day + member / 9)
+        for district in ("North", "South")
+        for day in range(2)
+        for member in range(4)
+    ]
+    table = pd.DataFrame(rows, columns=["district", "base_time", "lead_hours", "member", "wind"])
+    table.to_csv(folder / "members.csv", index=False)
+
+
+def edit(folder, old, new):
+    text = (folder / "xflex.toml").read_text()
+    assert old in text
+    (folder / "xflex.toml").write_text(text.replace(old, new))
+
+
+def fits(folder):
+    return {path.name: path.stat().st_mtime_ns for path in folder.glob("run/fits/[!.]*")}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("project")
+    synthetic_days(300, districts=["North", "South"]).to_csv(folder / "daily.csv", index=False)
+    write_members(folder)
+    (folder / "xflex.toml").write_text(PROJECT)
+    run_project(folder, jobs=1)
+    return folder
+
+
+@pytest.fixture
+def folder(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "copy")
+
+
+def test_the_forecast_is_what_the_library_gives(finished):
+    model, members = xflex_r.load(finished / "run/model.xflex"), finished / "members.csv"
+    bands = {"North": Bands(12, 25), "South": Bands(12, 40)}
+    expected = forecast(model, pd.read_csv(members)).table(bands=bands)
+    written, shown = pd.read_csv(finished / "run/forecast.csv"), ["q0.5", "p_amber", "p_red"]
+    pd.testing.assert_frame_equal(written[shown], expected[shown])
+    assert len(pd.read_parquet(finished / "run/training.parquet")) == 600
+
+
+def test_a_new_days_forecast_redoes_only_the_forecast_and_the_report(folder):
+    assert run_project(folder).redone == []
+    write_members(folder, "2025-02-11")
+    run = run_project(folder)
+    assert run.redone == ["members", "forecast", "report"]
+    assert "Tue 11 February 2025" in run.report.read_text()
+
+
+def test_a_selection_and_a_districts_own_keys_refit_only_what_they_change(folder):
+    before = fits(folder)
+    (folder / "chosen.csv").write_text("district,bulk,tail\nSouth,faults ~ wind,~ wind\n")
+    edit(folder, "[model]", '[model]\nselection = "chosen.csv"')
+    edit(folder, "red = 40", "red = 40\ntail_level = 0.85")
+    run_project(folder, jobs=1)
+    south = xflex_r.load(folder / "run/model.xflex")["South"].specification
+    assert (south.tail, south.tail_level) == ("~ wind", 0.85)
+    assert len(fits(folder)) == 2 and len(fits(folder).items() & before.items()) == 1
+
+
+def test_a_killed_run_resumes_and_loses_no_fit(folder, finished):
+    shutil.rmtree(folder / "run")
+    command = [sys.executable, "-m", "xflex_r", "run", str(folder), "--jobs", "1"]
+    with subprocess.Popen(command, start_new_session=True) as process:
+        while not fits(folder) and process.poll() is None:
+            time.sleep(0.005)
+        os.killpg(process.pid, signal.SIGKILL)
+    kept = fits(folder)
+    assert len(kept) == 1
+    with pytest.raises(InputError, match="did not finish"):
+        read_report(folder)
+    assert run_project(folder, jobs=1).redone == ["fit", "members", "forecast", "report"]
+    assert kept.items() < fits(folder).items()
+    for name in ("forecast.csv", "report.html"):
+        assert (folder / "run" / name).read_bytes() == (finished / "run" / name).read_bytes()
+
+
+def test_without_a_forecast_or_with_a_failed_district_the_rest_is_reported(folder, run_cli):
+    edit(folder, '[forecast]\ntable = "members.csv"\n', "")
+    with (folder / "daily.csv").open("a") as file:
+        file.write("2020-04-01,3,5.0,1.0,Tiny\n")
+    assert "Tiny was not fitted" in run_cli("run", folder, status=3).stderr
+    page = (folder / "run/report.html").read_text()
+    assert "No weather forecast was given" in page and "at least 30 complete rows" in page
+    assert "forecast" not in read_manifest(folder / "run").steps
+    assert not (folder / "run/forecast.csv").exists()
+
+
+def test_the_report_is_made_again_from_the_run_folder_alone(folder, run_cli, tmp_path):
+    run = shutil.move(folder / "run", tmp_path / "run")
+    assert "GREEN" in run_cli("report", run, "-o", tmp_path / "again.html").stdout
+    assert (tmp_path / "again.html").read_bytes() == (run / "report.html").read_bytes()
+    (run / "bands.csv").write_text("district,amber,red\nNorth,1,2\nSouth,1,2\n")
+    with pytest.raises(InputError, match=r"bands\.csv has changed"):
+        read_report(run)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("~ wind", "~ wnd", "for model.bulk. Did you mean 'wind'?"),
+        ("districts.south", "districts.suoth", "districts.suoth: the data has no district"),
+        ("[faults]", 'include = ["Nort"]\n[faults]', "include: the data has no district 'Nort'"),
+        ("[forecast]", 'count = "outages"\n[forecast]', "see faults.count"),
+        ("[bands]", "base_time = 2025-01-01\n[bands]", "the runs are '2025-02-10'"),
+        ('"members.csv"', '"run/members.parquet"', "forecast.table is inside the output folder"),
+    ],
+)
+def test_a_mistake_that_only_the_data_shows_names_its_key(folder, run_cli, old, new, message):
+    page = (folder / "run/report.html").read_bytes()
+    edit(folder, old, new)
+    assert message in run_cli("run", folder, status=1).stderr
+    assert (folder / "run/report.html").read_bytes() == page

@@ -1,0 +1,56 @@
+import pytest
+
+from xflex_r import DistrictModels
+from xflex_r.report import Report
+
+
+@pytest.fixture
+def files(tmp_path, small_model, members, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    small_model.save("model.xflex")
+    members[members["district"] == "North"].to_csv("members.csv", index=False)
+    return tmp_path
+
+
+def test_a_model_and_members_give_the_board_and_the_page(files, run_cli):
+    result = run_cli("report", "model.xflex", "members.csv", "--bands", "12,25", "--title", "Mine")
+    page = (files / "report.html").read_text()
+    for text in (result.stdout, page):
+        assert "Red in North on Wed 12 Feb." in text
+    assert "<h1>Mine</h1>" in page and "outside the training range" in page
+    assert page.count("<img") == 4
+
+
+def test_without_bands_no_band_is_invented(files, run_cli):
+    result = run_cli("report", "model.xflex", "members.csv")
+    assert "GREEN" not in result.stdout + (files / "report.html").read_text()
+
+
+def test_a_model_alone_shows_its_response_to_wind(files, run_cli):
+    run_cli("report", "model.xflex", "-o", "alone.html")
+    page = (files / "alone.html").read_text()
+    assert "No weather forecast was given" in page and "How faults respond to wind" in page
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["model.xflex", "members.csv", "-o", "members.csv"], 2, "end members.csv with .html"),
+        ([".", "--bands", "1,2"], 2, "'--bands' goes with a MODEL"),
+        (["."], 1, "xflex-r init"),
+        (["members.csv"], 1, "not an xflex-r model file"),
+    ],
+)
+def test_mistakes_are_explained(files, run_cli, arguments, status, message):
+    assert message in run_cli("report", *arguments, status=status).output
+    assert not (files / "report.html").exists()
+
+
+def test_a_district_whose_fit_failed_says_why(small_model):
+    model = DistrictModels.from_fitted({"North": small_model}, failures={"South": "Too few days."})
+    assert "its fit failed. Too few days." in Report(model=model).html()
+
+
+def test_tables_show_what_is_missing_or_infinite(page):
+    text = page.read_text()
+    assert all(f">{cell}</td>" in text for cell in ("0.123", "infinite", "–"))
