@@ -54,19 +54,19 @@ def pits_without(year: int, days: pd.DataFrame, models: Models) -> pd.DataFrame:
 def score_year(year: int, days: pd.DataFrame, models: Models) -> pd.DataFrame:
     """Return each held-out day's results under each copula."""
     held, pits = days[days["year"] == year], pits_without(year, days, models)
+    default = Copula.fit(pits)
     copulas = {
-        "default": Copula.fit(pits),
         "t": Copula.fit(pits, family="t"),
         "gaussian": Copula.fit(pits, family="gaussian"),
         "independent": Copula.independent(),
     }
-    print(f"Without {year}: {copulas['default'].summary()}.")
+    print(f"Without {year}: {default.summary()}.")
     limits = pits.groupby("district")["faults"].quantile(RED_LEVEL)
     bands = {district: Bands(0, max(limit, 1)) for district, limit in limits.items()}
     is_red = held["faults"] > held["district"].map(lambda district: bands[district].red)
     many_red = is_red.groupby(held["date"]).sum().to_numpy() >= RED_DISTRICTS
     total = held.groupby("date")["faults"].sum()
-    dist, results = models[frozenset({year})].predict(held, warn=False), []
+    dist, results = models[frozenset({year})].predict(held, warn=False), {}
     for name, copula in copulas.items():
         scenarios = draw_scenarios(dist, copula, keys=held, seed=year)
         summed, chance = scenarios.total(), scenarios.red_at_least(RED_DISTRICTS, bands)
@@ -80,8 +80,9 @@ def score_year(year: int, days: pd.DataFrame, models: Models) -> pd.DataFrame:
             "many_red_forecast": chance,
             "many_red_observed": many_red,
         }
-        results.append(pd.DataFrame(result, index=total.index).assign(copula=name))
-    return pd.concat(results)
+        results[name] = pd.DataFrame(result, index=total.index)
+    results = {"default": results[default.family], **results}
+    return pd.concat(table.assign(copula=name) for name, table in results.items())
 
 
 def interval(covered: pd.Series) -> str:

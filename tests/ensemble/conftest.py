@@ -43,3 +43,9 @@ def run():
     return rows.assign(
         wind=random.uniform(4, 14, 30).round(2), rain=random.uniform(1, 9, 30).round()
     )
+
+
+@pytest.fixture(scope="session")
+def calibrated_model(small_model):
+    model = small_model.clone(bulk="faults ~ wind + rain", method="calibrated")
+    return model.fit_quietly(synthetic_days())

@@ -67,6 +67,15 @@ def test_values_stay_physical(truth, perfect):
     assert list(new[list(shifts)]) == pytest.approx([0, 100, -5, 30])
 
 
+def test_a_dry_forecast_stays_dry(truth, members_for):
+    truth["rain"] = np.maximum(truth["rain"] - 2, 0)
+    members = members_for(truth)
+    members["rain"] *= 2 * np.random.default_rng(0).lognormal(0, 0.8, len(members))
+    corrected = BiasCorrection().fit(members, truth).apply(members)["rain"]
+    assert (corrected == 0).equals(members["rain"] == 0)
+    assert corrected.mean() == pytest.approx(truth["rain"].mean())
+
+
 def test_a_rare_feature_gets_no_wild_slope(truth, perfect):
     lines = BiasCorrection().fit(perfect.assign(snow=perfect["snow"] / 1000), truth).lines_
     assert set(lines["slope"]) == {1}

@@ -143,3 +143,11 @@ def test_the_check_passes_and_can_fail(models, run):
     other = forecast(models, run, combination="mixture")
     assert check_forecast(models, other).passed
     assert check_forecast(models, replace(issued, dist=other.dist)).failures["agreement"]
+
+
+@pytest.mark.parametrize("combination", ["quantile", "mixture"])
+def test_districts_may_mix_the_two_methods(small_model, calibrated_model, run, combination):
+    both = DistrictModels.from_fitted({"North": small_model, "South": calibrated_model})
+    issued = forecast(both, run, combination=combination, warn=False)
+    assert check_forecast(both, issued).passed
+    assert (issued.dist[3:].pmf(K) > 0).all()

@@ -79,9 +79,12 @@ class BiasCorrection:
             if self.features is None and not (np.abs(forecast - observed[case]) > 0).any():
                 continue  # Known in advance, as the calendar is.
             found[name] = self._kind(name, np.append(forecast, observed))
+            amount = kinds.is_amount(forecast, observed)
             if circular := found[name]["circular"]:
                 forecast, observed = (np.exp(1j * np.radians(a)) for a in (forecast, observed))
-            lines = fit_lines(_means(forecast, case), observed, cell, len(cells), circular=circular)
+            lines = fit_lines(
+                _means(forecast, case), observed, cell, len(cells), circular=circular, amount=amount
+            )
             parts.append(pd.concat([cells.assign(feature=name), lines], axis=1))
         if not parts:
             raise InputError(

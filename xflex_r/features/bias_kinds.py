@@ -10,6 +10,7 @@ import pandas as pd
 
 from xflex_r.distributions.base import Floats
 
+_OFTEN = 0.05
 _DIRECTION = re.compile(r"(wind|w|gust)?dir(ection)?\d*m?|wd\d*m?|bearing")
 _SHARE = re.compile(r"swvl\d|rh\d*m?|humidity|[thml]cc|cloud|cover|fraction|percent|pct")
 _THRESHOLD = re.compile(r"(?P<feature>.+)_ge(?P<threshold>\d+(?:\.\d+)?)")
@@ -22,6 +23,14 @@ def _has_word(name: str, pattern: re.Pattern[str]) -> bool:
 def is_direction(name: str) -> bool:
     """Tell from a name, such as ``wd10`` or ``gust_dir_deg``, whether it is in compass degrees."""
     return _has_word(name, _DIRECTION)
+
+
+def is_amount(*histories: Floats) -> bool:
+    """Tell whether a feature is never negative and often exactly zero, as rain is."""
+    return all(
+        not (values < 0).any() and (values == 0).sum() > _OFTEN * np.isfinite(values).sum()
+        for values in histories
+    )
 
 
 def is_measurement(column: pd.Series) -> bool:

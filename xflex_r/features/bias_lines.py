@@ -11,11 +11,12 @@ MIN_DAYS = 10
 
 
 def fit_lines(
-    forecast: Floats, observed: Floats, cell: Rows, cells: int, *, circular: bool
+    forecast: Floats, observed: Floats, cell: Rows, cells: int, *, circular: bool, amount: bool
 ) -> pd.DataFrame:
     """Return each cell's days, intercept, slope, and the error before and after.
 
     Directions come as complex numbers, and are turned by their mean error with a slope of 1.
+    An amount is scaled to the right mean, as an intercept would make it rain on every dry day.
     A cell with too few days gets the line that changes nothing.
     """
     known = ~(np.isnan(forecast) | np.isnan(observed))
@@ -32,12 +33,17 @@ def fit_lines(
         intercept = np.degrees(np.arctan2(mean(turn.imag), mean(turn.real)))
         forecast, observed = np.angle(forecast, deg=True), np.angle(observed, deg=True)
     else:
-        centred = forecast - mean(forecast)[cell]
         # Snow on two days of the history is no ground for a slope.
         usual = pd.Series(forecast).groupby(cell).transform("median").to_numpy()
         varies = np.bincount(cell, forecast != usual, cells) >= MIN_DAYS - 1
-        slope[varies] = np.maximum(mean(centred * observed)[varies] / mean(centred**2)[varies], 0)
-        intercept = mean(observed) - slope * mean(forecast)
+        if amount:
+            slope[varies] = mean(observed)[varies] / mean(forecast)[varies]
+            intercept = np.zeros(cells)
+        else:
+            centred = forecast - mean(forecast)[cell]
+            covariance = np.maximum(mean(centred * observed), 0)
+            slope[varies] = covariance[varies] / mean(centred**2)[varies]
+            intercept = mean(observed) - slope * mean(forecast)
     intercept[days < MIN_DAYS], slope[days < MIN_DAYS] = 0.0, 1.0
 
     def rmse(values: Floats) -> Floats:
