@@ -1,8 +1,10 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+from support import CHECKOUT
 
 from xflex_r.errors import FitError, XFlexWarning
 from xflex_r.evaluation import Executor
@@ -139,3 +141,11 @@ def test_threshold_study(run_cli, tmp_path):
 def test_bad_options_are_refused_before_any_work(run_cli, tmp_path, options, message):
     assert message in run_cli("reproduce", *options, "-o", tmp_path / "out", status=1).stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_example_for_xflex4cast_users_runs():
+    page = (CHECKOUT / "docs" / "xflex4cast.md").read_text(encoding="utf-8")
+    names = {}
+    with warnings.catch_warnings(action="ignore", category=XFlexWarning):
+        exec(page.split("```python")[1].split("```")[0], names)
+    assert names["model"].tail_.exceedances > 20

@@ -5,13 +5,21 @@ from typing import TYPE_CHECKING
 from xflex_r._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from xflex_r.paper.days import read_days
+    from xflex_r.paper.days import read_days, synthetic_days
     from xflex_r.paper.edgp import EDGP
     from xflex_r.paper.scenarios import reproduce
     from xflex_r.paper.simulation import Setting, simulate
     from xflex_r.paper.thresholds import threshold_study
 
-__all__ = ["EDGP", "Setting", "read_days", "reproduce", "simulate", "threshold_study"]
+__all__ = [
+    "EDGP",
+    "Setting",
+    "read_days",
+    "reproduce",
+    "simulate",
+    "synthetic_days",
+    "threshold_study",
+]
 
 __getattr__ = lazy_exports(
     __name__,
@@ -21,6 +29,7 @@ __getattr__ = lazy_exports(
         "read_days": "days",
         "reproduce": "scenarios",
         "simulate": "simulation",
+        "synthetic_days": "days",
         "threshold_study": "thresholds",
     },
 )
