@@ -16,8 +16,6 @@ from xflex_r.cli.tables import table_options
 if TYPE_CHECKING:
     import pandas as pd
 
-    from xflex_r.model import Model
-
 
 class Names(click.ParamType):
     """Names with commas between them."""
@@ -30,11 +28,6 @@ class Names(click.ParamType):
         return tuple(filter(None, map(str.strip, value.split(","))))
 
 
-selection_option = click.option(
-    "--selection",
-    type=click.Path(exists=True, path_type=Path),
-    help="Take each district's settings from the table, or folder, that xflex-r select wrote.",
-)
 wind_option = click.option(
     "--wind", metavar="COLUMN", help="Picks the windiest days.  [default: the model's wind]"
 )
@@ -80,29 +73,6 @@ def study_options(command: Command) -> Command:
     for option in (band_options, *reversed(_STUDY_OPTIONS.values()), model_options):
         decorated = option(decorated)
     return decorated
-
-
-def typed(option: str) -> bool:
-    """Tell whether the user gave an option."""
-    source = click.get_current_context().get_parameter_source(option)
-    return source is click.core.ParameterSource.COMMANDLINE
-
-
-def chosen_model(settings: dict[str, Any], selection: Path | None, by: str | None) -> Model:
-    """Return the unfitted model that the options, or a selection, describe."""
-    from xflex_r.model import XFlexForecast
-
-    if selection is None:
-        return XFlexForecast(**settings)
-    from xflex_r.evaluation.selection import SETTING_COLUMNS, selected_models
-
-    for name in (*SETTING_COLUMNS, "no_tail"):
-        if typed(name):
-            raise click.UsageError(
-                f"--selection gives the settings, so leave out --{name.replace('_', '-')}, or "
-                "edit the table."
-            )
-    return selected_models(selection, by=by or "district", **settings)
 
 
 def read_days(

@@ -50,7 +50,7 @@ class Backtest:
         """
         table = []
         for keys, own, first in self._variants():
-            unit = first.groupby("lead_hours")["pinball"].mean().iloc[0]
+            unit = first.loc[first["lead_hours"] == first["lead_hours"].min(), "pinball"].mean()
             for lead, rows in own.groupby("lead_hours"):
                 means = rows[["pinball", "crps", "brier"]].mean(skipna=False)
                 table.append(
@@ -58,7 +58,7 @@ class Backtest:
                         **keys,
                         "lead_hours": lead,
                         "forecasts": len(rows),
-                        "scaled_pinball": means["pinball"] / unit if unit > 0 else np.nan,
+                        "scaled_pinball": rows["pinball"].mean() / unit if unit > 0 else np.nan,
                         **means,
                         "coverage_90": rows["faults"].between(rows["q0.05"], rows["q0.95"]).mean(),
                     }

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import queue
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from xflex_r.errors import SetupError, XFlexWarning, listing
+from xflex_r.errors import SetupError, XFlexError, XFlexWarning, listing
 from xflex_r.evaluation.cache import package_versions
 from xflex_r.evaluation.tasks import Outcome, Task, attempt
 
@@ -51,6 +53,20 @@ class Cluster:
         if self._owned:
             self.client.close()
 
+    @contextmanager
+    def _contact(self) -> Iterator[None]:
+        """Turn the many ways in which Dask fails into one sentence."""
+        try:
+            yield
+        except XFlexError:
+            raise
+        except Exception as error:
+            raise SetupError(
+                f"The Dask cluster failed ({type(error).__name__}: {error}). Check that the "
+                "scheduler runs, and that each worker has this release of xflex-r. With a cache, "
+                "the same command then resumes."
+            ) from error
+
     def _wait_for_worker(self) -> None:
         try:
             self.client.wait_for_workers(1, timeout=WORKER_SECONDS)
@@ -62,12 +78,15 @@ class Cluster:
 
     def versions(self) -> Any:
         """Return the workers' package versions; a list of them where they differ."""
-        self._wait_for_worker()
-        asked = [
-            self.client.submit(package_versions, workers=[w], allow_other_workers=True, pure=False)
-            for w in self.client.nthreads()
-        ]
-        distinct = sorted({tuple(each.items()) for each in self.client.gather(asked)})
+        with self._contact():
+            self._wait_for_worker()
+            asked = [
+                self.client.submit(
+                    package_versions, workers=[w], allow_other_workers=True, pure=False
+                )
+                for w in self.client.nthreads()
+            ]
+            distinct = sorted({tuple(each.items()) for each in self.client.gather(asked)})
         if len(distinct) == 1:
             return dict(distinct[0])
         shared = set.intersection(*map(set, distinct))
@@ -82,33 +101,33 @@ class Cluster:
 
     def run(self, tasks: Sequence[Task], finish: Callable[[int, Outcome], None]) -> None:
         """Call ``finish`` as each task ends. Dask runs a lost worker's tasks again."""
-        import distributed
-
-        waiting = {
-            self.client.submit(_attempt_on_worker, task, priority=-position, pure=False): position
-            for position, task in enumerate(tasks)
-        }
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        waiting = {}
         try:
+            with self._contact():
+                for position, task in enumerate(tasks):
+                    future = self.client.submit(
+                        _attempt_on_worker, task, priority=-position, pure=False
+                    )
+                    future.add_done_callback(ended.put)
+                    waiting[future] = position
             while waiting:
-                self._wait_for_worker()
-                try:
-                    done = distributed.wait(list(waiting), 5, "FIRST_COMPLETED").done
-                except TimeoutError:
-                    continue
-                for future in done:
-                    try:
-                        outcome = future.result()
-                    except distributed.KilledWorker:
-                        outcome = Outcome(error="Every Dask worker that ran it died.")
-                    finish(waiting.pop(future), outcome)
-                    future.release()
-        except (OSError, distributed.CancelledError) as error:
-            if self.client.status == "running" and isinstance(error, OSError):
-                raise
-            raise SetupError(
-                "The Dask scheduler was lost, or cancelled the work. Run the command again: "
-                "with a cache, it resumes."
-            ) from None
+                with self._contact():
+                    future, outcome = self._next(ended)
+                finish(waiting.pop(future), outcome)
+                future.release()
         finally:
             for future in waiting:
                 future.release()
+
+    def _next(self, ended: queue.SimpleQueue[Any]) -> tuple[Any, Outcome]:
+        from distributed import KilledWorker
+
+        while True:
+            try:
+                future = ended.get(timeout=5)
+                return future, future.result()
+            except queue.Empty:
+                self._wait_for_worker()
+            except KilledWorker:
+                return future, Outcome(error="Every Dask worker that ran it died.")

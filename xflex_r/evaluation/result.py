@@ -151,7 +151,7 @@ class Evaluation:
             "scores": self.scores(),
             "scores_by_fold": self.by_fold(),
             "differences": self.differences(),
-            "bands": self.bands(),
+            "band_scores": self.bands(),
             "confusion": self.confusion(),
             "reliability": self.reliability(),
             "failures": self.failures,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from xflex_r.distributions.base import Floats
 from xflex_r.ensemble.bands import Bands
 from xflex_r.errors import FitError, InputError
 from xflex_r.evaluation.bulks import SharedBulk
+from xflex_r.evaluation.plain_tail import fit_tail_quickly
 from xflex_r.model import XFlexForecast
 from xflex_r.model.tail import TailFit
+from xflex_r.model.training import TrainingData
 
 
 def screen_candidates(
@@ -26,34 +29,29 @@ def screen_candidates(
 ) -> dict[str, Any]:
     """Return the held-out band probabilities of qgam alone, and each candidate's forecast."""
     assert bulk.fit is not None
-    counts = test[candidates[0].specification.response].to_numpy()
+    levels, response = bulk.fit.levels, candidates[0].specification.response
+    alone = candidates[0].clone(tail=None, levels=levels, tail_level=levels[-1])
+    reference = alone.fit_quietly(train, bulk=bulk.fit).parts_
+    training = TrainingData(train, train[response].to_numpy(), dropped=0)
     results: list[dict[str, Any]] = []
     for model in candidates:
         try:
-            dist, tail = _forecast(model, bulk, train, test)
+            unfinished = type(reference)(model.specification, bulk.for_model(model))
+            fit = unfinished.complete(training, partial(fit_tail_quickly, model))
+            dist = fit.distribution(test)
         except (FitError, InputError) as error:
             results.append({"error": str(error)})
         else:
+            assert fit.tail is not None
             results.append(
                 {
                     "probabilities": bands.probabilities(dist),
-                    "tail_cells": _tail_cells(dist, counts),
-                    "shape": tail.shape,
-                    "shape_se": _shape_error(tail),
+                    "tail_cells": _tail_cells(dist, test[response].to_numpy()),
+                    "shape": fit.tail.shape,
+                    "shape_se": _shape_error(fit.tail),
                 }
             )
-    levels = bulk.fit.levels
-    alone = candidates[0].clone(tail=None, levels=levels, tail_level=levels[-1])
-    reference = alone.fit_quietly(train, bulk=bulk.fit).predict(test, warn=False)
-    return {"reference": bands.probabilities(reference), "candidates": results}
-
-
-def _forecast(
-    model: XFlexForecast, bulk: SharedBulk, train: pd.DataFrame, test: pd.DataFrame
-) -> tuple[Spliced, TailFit]:
-    fitted = model.clone().fit_quietly(train, bulk=bulk.for_model(model))
-    assert fitted.tail_ is not None
-    return fitted.predict(test, warn=False), fitted.tail_
+    return {"reference": bands.probabilities(reference.distribution(test)), "candidates": results}
 
 
 def _tail_cells(dist: Spliced, counts: Floats) -> Floats:

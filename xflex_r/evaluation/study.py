@@ -94,7 +94,8 @@ def prepare_districts(
         raise InputError(f"The column {date!r} has no date in {columns.name_rows(dates, blank)}.")
     districts, dropped, more = [], 0, [*more_columns, *filter(None, [wind])]
     for name, rows in groups.items():
-        own = model.settings_for(name) if isinstance(model, DistrictModels) else model.clone()
+        if (own := _settings(model, name)) is None:
+            continue
         try:
             days = _complete_days(own, frame.iloc[rows], dates.iloc[rows], more)
             if wind:
@@ -103,10 +104,22 @@ def prepare_districts(
             raise InputError(f"{name}: {error}" if by else str(error)) from None
         districts.append(District(name, own, days, wind or _wind_column(own, days)))
         dropped += len(rows) - len(days)
+    if not districts:
+        raise InputError(f"There are no settings for any of its districts: {listing(groups)}.")
+    if lacking := [name for name in groups if all(name != each.name for each in districts)]:
+        message = f"There are no settings for {listing(lacking)}, so those rows are left out."
+        warnings.warn(message, XFlexWarning, stacklevel=3)
     if dropped:
         message = f"Dropped {dropped:,} of {len(frame):,} rows for missing values."
         warnings.warn(message, XFlexWarning, stacklevel=3)
     return districts
+
+
+def _settings(model: Model, district: str) -> XFlexForecast | None:
+    try:
+        return model.settings_for(district) if isinstance(model, DistrictModels) else model.clone()
+    except InputError:
+        return None
 
 
 def _wind_column(model: XFlexForecast, days: pd.DataFrame) -> str | None:

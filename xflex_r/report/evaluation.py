@@ -168,7 +168,7 @@ def _backtest(result: Backtest) -> Section:
     first, lead = figures.variant_labels(scores).iloc[0], scores["lead_hours"].min()
     corrected = " The bias correction was learned without it too." * result.settings["bias"]
     text = (
-        f"Archived runs were passed through the model that was fitted without their year.{corrected}"
+        f"Archived runs went through the model that was fitted without their year.{corrected}"
         f" The pinball loss is scaled so that {first} at {lead:g} hours is 1 in each district."
     )
     days, shown = _shown_days(_each(result.reliability()))

@@ -79,7 +79,7 @@ def pit_figure(rows: pd.DataFrame) -> Figure:
     figure, panels = _panels(models)
     for axes, model in zip(panels, models, strict=True):
         pit = rows.loc[rows["model"] == model, "pit"].to_numpy()
-        axes.hist(pit, 20, (0, 1), density=True, color=style.PALE_BLUE, rwidth=0.9)
+        axes.hist(pit, 20, range=(0, 1), density=True, color=style.PALE_BLUE, rwidth=0.9)
         axes.axhline(1, color=style.MUTED, linestyle="--", linewidth=0.9)
     _label(figure, "Probability integral transform", "Density")
     return figure
@@ -128,7 +128,7 @@ def skill_density_figure(skills: pd.DataFrame) -> Figure:
     for axes, district in zip(panels, districts, strict=True):
         daily = skills.loc[skills["district"] == district, "skill"].to_numpy().clip(-1, 1)
         share = np.full(len(daily), 1 / len(daily))
-        axes.hist(daily, 20, (-1, 1), weights=share, color=style.PALE_BLUE, rwidth=0.9)
+        axes.hist(daily, 20, range=(-1, 1), weights=share, color=style.PALE_BLUE, rwidth=0.9)
         axes.axvline(0, color=style.MUTED, linestyle="--", linewidth=0.9)
     _label(figure, "Daily twCRPS skill", "Share of days")
     return figure

@@ -7,6 +7,7 @@ import click
 
 from xflex_r.cli import study as shared
 from xflex_r.cli.options import INPUT_FILE
+from xflex_r.cli.selection import chosen_model, selection_option
 
 
 @click.command("backtest")
@@ -32,7 +33,7 @@ from xflex_r.cli.options import INPUT_FILE
     type=click.IntRange(min=1),
     help="ENS members in a whole forecast.  [default: as the table shows]",
 )
-@shared.selection_option
+@selection_option
 @shared.wind_option
 @shared.study_options
 def command(
@@ -51,12 +52,14 @@ def command(
 
     If some years fail, the rest is saved and the exit status is 3.
     """
-    from xflex_r.cli.ensemble import read_members
+    from xflex_r.cli.ensemble import MEMBER_COLUMNS
+    from xflex_r.cli.files import read_rows
     from xflex_r.evaluation import Executor, backtest
 
-    model = shared.chosen_model(settings, selection, study["by"])
+    model = chosen_model(settings, selection, study["by"], data, reading)
     frame = shared.read_days(data, reading, study, banding)
-    runs = read_members(members, reading)
+    times = ["base_time", "date"]
+    runs = read_rows(members, reading, by=study["by"], columns=MEMBER_COLUMNS, dates=times)
     with Executor(**cluster) as executor:
         result = backtest(model, frame, runs, executor=executor, **options, **study)
     shared.finish(result, output)

@@ -7,6 +7,7 @@ import click
 
 from xflex_r.cli import study as shared
 from xflex_r.cli.options import INPUT_FILE
+from xflex_r.cli.selection import chosen_model, selection_option
 
 
 @click.command("evaluate")
@@ -18,7 +19,7 @@ from xflex_r.cli.options import INPUT_FILE
     show_default=True,
     help="The competitors. There are also paper, calibrated, boosted and edgp.",
 )
-@shared.selection_option
+@selection_option
 @shared.wind_option
 @shared.study_options
 def command(
@@ -43,7 +44,7 @@ def command(
     from xflex_r.paper.edgp_baseline import EDGP_BASELINE
 
     competitors = choose_competitors(against, offered={"edgp": EDGP_BASELINE})
-    model = shared.chosen_model(settings, selection, study["by"])
+    model = chosen_model(settings, selection, study["by"], data, reading)
     frame = shared.read_days(data, reading, study, banding)
     with Executor(**cluster) as executor, naming(data):
         result = evaluate(

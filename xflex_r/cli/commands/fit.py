@@ -6,12 +6,14 @@ from typing import Any
 import click
 
 from xflex_r.cli.options import INPUT_FILE, jobs_option, model_options, output_option
+from xflex_r.cli.selection import chosen_model, selection_option
 from xflex_r.cli.tables import table_options
 
 
 @click.command("fit")
 @click.argument("data", type=INPUT_FILE)
 @model_options
+@selection_option
 @click.option("--by", metavar="COLUMN", help="Fit one model for each district in this column.")
 @jobs_option
 @output_option("The model file to write.")
@@ -19,6 +21,7 @@ from xflex_r.cli.tables import table_options
 def command(
     data: Path,
     settings: dict[str, Any],
+    selection: Path | None,
     by: str | None,
     jobs: int | None,
     output: Path,
@@ -28,17 +31,23 @@ def command(
 
     If some districts fail, the others are saved and the exit status is 3.
     """
-    from xflex_r.cli.files import naming, read_rows, refuse_overwriting, with_formulas
-    from xflex_r.model import DistrictModels, XFlexForecast
+    from xflex_r.cli.files import naming, read_rows, refuse_overwriting
+    from xflex_r.model import DistrictModels
     from xflex_r.storage import require_writable
 
-    template = XFlexForecast(**with_formulas(settings, data, reading))
+    model = chosen_model(settings, selection, by, data, reading)
+    if isinstance(model, DistrictModels):
+        by, templates = model.by, list(model.overrides.values())
+    else:
+        templates, model = [model], DistrictModels(model, by=by) if by else model
     require_writable(output)
-    refuse_overwriting(output, data)
-    needed = [template.specification.response, *template.columns]
-    frame = read_rows(data, reading, by=by, columns=needed)
+    refuse_overwriting(output, data, *filter(None, [selection]))
+    needed = {name for each in templates for name in (each.specification.response, *each.columns)}
+    frame = read_rows(data, reading, by=by, columns=sorted(needed))
     with naming(data):
-        model = DistrictModels(template, by=by).fit(frame, jobs=jobs) if by else template.fit(frame)
+        model = (
+            model.fit(frame, jobs=jobs) if isinstance(model, DistrictModels) else model.fit(frame)
+        )
     model.save(output)
     click.echo(model.summary())
     click.echo(f"Saved {output}.", err=True)

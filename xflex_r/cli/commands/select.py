@@ -7,6 +7,7 @@ import click
 
 from xflex_r.cli import study as shared
 from xflex_r.cli.options import INPUT_FILE, Numbers
+from xflex_r.cli.selection import chosen_model, typed
 
 
 @click.command("select")
@@ -52,13 +53,12 @@ def command(
     from xflex_r.cli.files import naming
     from xflex_r.evaluation import Executor, select
     from xflex_r.evaluation.candidates import TAIL_LEVELS
-    from xflex_r.model import XFlexForecast
 
-    if shared.typed("no_tail"):
+    if typed("no_tail"):
         raise click.UsageError("select searches tails, so leave out --no-tail.")
-    levels = [*(tail_levels or ()), *[settings["tail_level"]] * shared.typed("tail_level")]
-    tails = [*[settings["tail"]] * shared.typed("tail"), *try_tail]
-    model = XFlexForecast(**settings)
+    levels = [*(tail_levels or ()), *[settings["tail_level"]] * typed("tail_level")]
+    tails = [*[settings["tail"]] * typed("tail"), *try_tail]
+    model = chosen_model(settings, None, study["by"], data, reading)
     frame = shared.read_days(data, reading, study, banding)
     with Executor(**cluster) as executor, naming(data):
         result = select(

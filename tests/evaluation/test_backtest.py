@@ -1,0 +1,101 @@
+import numpy as np
+import pandas as pd
+import pytest
+from evaluation_support import synthetic_members
+
+from xflex_r.ensemble import Bands
+from xflex_r.errors import FitError, InputError, XFlexWarning
+from xflex_r.evaluation import Backtest, backtest
+from xflex_r.evaluation.held_out import QUANTILES
+from xflex_r.report.evaluation import evaluation_sections
+
+
+@pytest.fixture(scope="module")
+def members(days):
+    return synthetic_members(days[::3], leads=(0, 72))
+
+
+@pytest.fixture(scope="module")
+def result(model, days, members, executor):
+    return backtest(model, days, members, executor=executor)
+
+
+def test_loss_is_scaled_and_grows_with_lead_time(result):
+    scaled = result.scores().set_index(["source", "lead_hours"])["scaled_pinball"]
+    assert scaled["both", 0] == 1
+    assert scaled["hres", 72] > scaled["ens", 72] > scaled["ens", 0]
+    assert set(result.differences()["source"]) == {"ens", "hres"}
+
+
+def test_perfect_weather_gives_the_held_out_scores(evaluation, model, days, executor):
+    perfect = days.assign(base_time=days["date"], lead_hours=0, member=0)
+    rows = backtest(model, days, perfect, bias=False, executor=executor).rows
+    for name in ("crps", "pinball", "pit"):
+        np.testing.assert_allclose(rows[name], evaluation.held_out()[name], atol=1e-7)
+
+
+def test_the_bias_correction_helps(result, model, days, members, executor):
+    raw = backtest(model, days, members, bias=False, sources=["both"], executor=executor)
+    assert raw.scores()["pinball"][0] > 1.05 * result.scores()["pinball"][0]
+
+
+def test_a_held_out_year_teaches_neither_the_correction_nor_the_weights(model, days, members):
+    def forecasts(data, runs):
+        options = {"sources": ["both"], "combinations": ["beta"], "bands": Bands(15, 40)}
+        rows = backtest(model, data, runs, **options).rows
+        rows = rows[rows["date"].between("2021-04-01", "2021-09-01")]
+        return rows[[*QUANTILES, "p_amber", "p_red"]]
+
+    late, shift = days["date"] >= "2021-04-01", 5.0 * (members["base_time"] > "2021-10-01")
+    changed = days.assign(wind=days["wind"] + 4 * late, faults=days["faults"] + 9 * late)
+    before = forecasts(days, members)
+    after = forecasts(changed, members.assign(wind=members["wind"] + shift))
+    assert len(before) > 90
+    pd.testing.assert_frame_equal(before, after, check_exact=True)
+
+
+def test_every_source_is_scored_on_the_same_forecasts(model, days, members, executor):
+    gaps = members.drop(members.query("member == 0").index[:7])
+    with pytest.warns(XFlexWarning) as caught:
+        found = backtest(model, days, gaps, executor=executor)
+    assert any("7 forecasts lack HRES or ENS" in str(each.message) for each in caught)
+    assert set(found.rows.groupby("source").size()) == {2 * 244 - 7}
+
+
+def test_one_year_of_runs_cannot_correct_itself(model, days, members, executor):
+    with pytest.raises(FitError, match="--no-bias"):
+        backtest(model, days, members[members["base_time"] > "2021-05-01"], executor=executor)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda m: m.assign(district="South"), {}, "share no district and date"),
+        (lambda m: m.drop(columns="rain"), {}, "In the members: There is no column 'rain'"),
+        (lambda m: m[m["member"] > 0], {"sources": ["hres"]}, "none for the source 'hres'"),
+        (lambda m: m, {"combinations": ["mixtur"]}, "Did you mean 'mixture'"),
+    ],
+)
+def test_bad_members(model, days, members, change, options, message):
+    with pytest.raises(InputError, match=message):
+        backtest(model, days, change(members), **options)
+
+
+def test_the_command(run_cli, arguments, members, result, tmp_path):
+    members.to_csv(tmp_path / "members.csv", index=False)
+    tail = ["--tail", "~ wind", "--tail-level", 0.8]
+    output = run_cli("backtest", *arguments, tmp_path / "members.csv", *tail).output
+    assert "72 h" in output
+    pd.testing.assert_frame_equal(Backtest.load(tmp_path / "out").scores(), result.scores())
+
+
+def test_the_report_draws_every_section(evaluation, selection, result, tmp_path):
+    assert evaluation_sections() == []
+    sections = evaluation_sections(evaluation, selection, result)
+    assert [len(section.figures) for section in sections] == [3, 2, 1, 2]
+    for section in sections:
+        assert all(len(table) for _, table in section.tables)
+        for _, figure in section.figures:
+            figure.savefig(tmp_path / "figure.svg")
+    both = sections[-1].figures[0][1].axes[0].lines[0]
+    assert both.get_ydata().tolist() == result.scores()["scaled_pinball"][:2].tolist()

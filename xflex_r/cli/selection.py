@@ -1,0 +1,47 @@
+"""Takes a command's model from its options, or from the table that ``select`` wrote."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from xflex_r.model import Model
+
+selection_option = click.option(
+    "--selection",
+    type=click.Path(exists=True, path_type=Path),
+    help="Take each district's settings from the table, or folder, that xflex-r select wrote.",
+)
+
+
+def typed(option: str) -> bool:
+    """Tell whether the user gave an option."""
+    source = click.get_current_context().get_parameter_source(option)
+    return source is click.core.ParameterSource.COMMANDLINE
+
+
+def chosen_model(
+    settings: dict[str, Any],
+    selection: Path | None,
+    by: str | None,
+    data: Path,
+    reading: dict[str, Any],
+) -> Model:
+    """Return the unfitted model that the options, or a selection, describe."""
+    from xflex_r.cli.files import with_formulas
+    from xflex_r.model import XFlexForecast
+
+    if selection is None:
+        return XFlexForecast(**with_formulas(settings, data, reading))
+    from xflex_r.evaluation.selection import SETTING_COLUMNS, selected_models
+
+    for name in (*SETTING_COLUMNS, "no_tail"):
+        if typed(name):
+            raise click.UsageError(
+                f"--selection gives the settings, so leave out --{name.replace('_', '-')}, or "
+                "edit the table."
+            )
+    return selected_models(selection, by=by or "district", **settings)
