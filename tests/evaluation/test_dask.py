@@ -74,8 +74,7 @@ def test_a_search_that_loses_a_worker_matches_the_local_one(dask, model, days, s
     assert len(list(tmp_path.iterdir())) == 4
 
 
-def test_a_lost_scheduler_ends_the_run_with_a_message(dask, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 3)
+def test_a_lost_scheduler_ends_the_run_with_a_message(dask):
     client, processes = dask
     with Executor(scheduler=client.scheduler.address) as executor, ThreadPoolExecutor(1) as thread:
         run = thread.submit(executor.run, [Task(time.sleep, [60])])

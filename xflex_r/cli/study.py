@@ -70,7 +70,8 @@ def study_options(command: Command) -> Command:
         return command(*arguments, study=study, **options)
 
     decorated = output_option("The folder to write in.")(cluster_options(table_options(gathered)))
-    for option in (band_options, *reversed(_STUDY_OPTIONS.values()), model_options):
+    others: list[Any] = [band_options, *reversed(_STUDY_OPTIONS.values()), model_options]
+    for option in others:
         decorated = option(decorated)
     return decorated
 

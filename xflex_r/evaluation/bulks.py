@@ -75,7 +75,8 @@ class SharedBulk:
 
     @classmethod
     def gather(cls, finished: Sequence[tuple[Task, Outcome]]) -> SharedBulk:
-        fits, failures = [], {}
+        fits: list[BulkFit] = []
+        failures: dict[float, str] = {}
         for task, outcome in finished:
             if outcome.error is not None:
                 given: Any = task.arguments

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import pandas as pd
 
@@ -45,7 +46,11 @@ class Reforecaster:
             )
         drop = model.specification.missing == "drop"
         bias = _correction(model, past, history) if self.bias else None
-        shared = {"bias": bias, "ensemble_size": self.ensemble_size, "drop_missing": drop}
+        shared: dict[str, Any] = {
+            "bias": bias,
+            "ensemble_size": self.ensemble_size,
+            "drop_missing": drop,
+        }
         weights = ensemble.learn_weights(model, past, history, **shared) if learns else None
         windy, parts = split.district.windiest(), []
         for source, combination in product(self.sources, self.combinations):

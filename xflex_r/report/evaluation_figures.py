@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -58,6 +58,7 @@ def reliability_figure(table: pd.DataFrame, panel: str, line: str) -> Figure:
         axes.plot([0, 1], [0, 1], color=style.MUTED, linestyle="--", linewidth=0.9)
         for name, rows in table[table[panel] == title].groupby(line, sort=False):
             position = names.index(name)
+            look: dict[str, Any] = style.series_style(position)
             axes.plot(
                 rows["level"].to_numpy(),
                 rows["observed"].to_numpy(),
@@ -65,7 +66,7 @@ def reliability_figure(table: pd.DataFrame, panel: str, line: str) -> Figure:
                 label=style.literal(name),
                 markersize=3.5,
                 linewidth=1.1,
-                **style.series_style(position),
+                **look,
             )
         axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "0.25", "0.5", "0.75", "1"])
     _label(figure, "Quantile level", "Share of days at or below")
@@ -112,7 +113,8 @@ def difference_figure(table: pd.DataFrame) -> Figure:
         rows = table[(table["against"] == rival) & np.isfinite(table["difference"])]
         offset = 0.7 * (position + 0.5) / len(rivals) - 0.35
         heights = [districts.index(name) + offset for name in rows["district"]]
-        look, label = style.series_style(position), f"against {style.literal(rival)}"
+        look: dict[str, Any] = style.series_style(position)
+        label = f"against {style.literal(rival)}"
         axes.hlines(heights, rows["low"].to_numpy(), rows["high"].to_numpy(), look["color"])
         axes.plot(rows["difference"].to_numpy(), heights, ls="", ms=4.5, label=label, **look)
     _by_name(axes, districts, 0)
@@ -173,6 +175,7 @@ def pinball_figure(table: pd.DataFrame) -> Figure:
     for axes, district in zip(panels, districts, strict=True):
         own = table[table["district"] == district]
         for (source, combination, label), rows in own.groupby([*VARIANT, "label"], sort=False):
+            look: dict[str, Any] = style.series_style(sources.index(source))
             axes.plot(
                 rows["lead_hours"].to_numpy(),
                 rows["scaled_pinball"].to_numpy(),
@@ -180,7 +183,7 @@ def pinball_figure(table: pd.DataFrame) -> Figure:
                 label=label,
                 markersize=4,
                 linewidth=1.2,
-                **style.series_style(sources.index(source)),
+                **look,
             )
         leads = np.unique(own["lead_hours"])
         axes.set_xticks(leads[:: math.ceil(len(leads) / 6)])
