@@ -39,12 +39,14 @@ class BulkFit:
     """Every level's regression on one formula. Models with different tails can share it.
 
     ``key`` identifies the formula, method and data, so that it is never shared by mistake.
+    ``called_levels`` are those that mqgam fitted together, which an exact refit must repeat.
     """
 
     design: Design
     quantiles: list[QuantileFit]
     warnings: list[str]
     key: str = ""
+    called_levels: tuple[float, ...] = ()
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -68,7 +70,8 @@ class BulkFit:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         quantiles = [QuantileFit.from_dict(each) for each in stored["quantiles"]]
-        return cls(Design.from_dict(stored["design"]), quantiles, stored["warnings"], stored["key"])
+        design, called = Design.from_dict(stored["design"]), tuple(stored.get("called_levels", ()))
+        return cls(design, quantiles, stored["warnings"], stored["key"], called)
 
 
 def fit_quantiles(
@@ -111,4 +114,5 @@ def fit_quantiles(
         )
         for level, fit in zip(levels, reply.value["quantiles"], strict=True)
     ]
-    return BulkFit(design, quantiles, [covariates.translate(text) for text in reply.warnings])
+    said = [covariates.translate(text) for text in reply.warnings]
+    return BulkFit(design, quantiles, said, called_levels=tuple(levels))
