@@ -67,6 +67,14 @@ def test_record_winds_are_tamed_but_still_worse_than_storms(model):
     assert np.exp(model.bulk_.select([0.9]).predict(new))[-1, 0] > 50 * days.faults.max()
 
 
+def test_record_weather_is_never_calmer_than_the_edge_of_the_data():
+    days = network(600, 12, 5).assign(wind=lambda days: 30 - days.wind)
+    fitted = XFlexForecast(BULK, method="calibrated").fit(days)
+    new = pd.DataFrame({"wind": days.wind.max() + np.array([0, 20]), "rain": 1.0})
+    edge, beyond = fitted.bulk_quantiles(new).to_numpy()
+    assert np.any(np.diff(fitted.bulk_.predict(new), axis=0) < 0) and np.all(beyond >= edge)
+
+
 def test_it_saves_and_summarises(model, tmp_path):
     model.save(tmp_path / "m.xflex")
     days, loaded = network(50, 12, 9), load(tmp_path / "m.xflex")
@@ -100,7 +108,8 @@ def test_formulas_are_proposed_from_the_columns():
         in_leaf=days.date.dt.month.between(5, 10),
     )
     assert propose_formulas(table) == (
-        'Outages ~ s(`Wind max`, bs="cr", k=10) + precip_mm + s(day_of_year, bs="cc", k=6) + in_leaf',
+        'Outages ~ s(`Wind max`, bs="cr", k=10) + precip_mm'
+        ' + s(day_of_year, bs="cc", k=6) + in_leaf',
         "~ `Wind max`",
     )
     with pytest.raises(InputError, match="wind speeds"):

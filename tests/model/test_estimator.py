@@ -91,7 +91,7 @@ def test_qgam_alone_has_no_mass_beyond_its_top_quantile(small_model):
 
 def test_rows_outside_the_training_range_are_reported(small_model):
     new = pd.DataFrame({"wind": [5.0, 60.0], "rain": [1.0, 1.0]}, index=["calm", "record"])
-    with pytest.warns(ExtrapolationWarning, match="'wind'.*row record"):
+    with pytest.warns(ExtrapolationWarning, match=r"'wind'.*row record"):
         small_model.predict(new)
     assert small_model.outside_range(new).to_dict("list") == {
         "wind": [False, True],
@@ -109,7 +109,7 @@ def test_factors_match_as_people_spell_them():
     with pytest.raises(InputError, match=r"'zone' has the level 'Moor' \(row 1\)"):
         model.predict(new.assign(zone=["Hill", "Moor"]))
     rare = days.assign(kind=np.where(days.faults == 0, "idle", "busy"))
-    with pytest.raises(InputError, match="No exceedance has the level 'idle'|'kind' is constant"):
+    with pytest.raises(InputError, match=r"Among the tail's .* 'kind' is constant"):
         model.clone(tail="~ kind").fit(rare, bulk=model.bulk_)
 
 
@@ -132,9 +132,9 @@ def test_one_failing_district_does_not_lose_the_others(small_model):
     south = (rest.district == "South").to_numpy()
     alone = XFlexForecast("faults ~ wind").fit(rest[south]).predict(rest[south])
     np.testing.assert_array_equal(models.predict(rest).cdf(8)[south], alone.cdf(8))
-    with pytest.raises(InputError, match="'Isles' has no model.*constant"):
+    with pytest.raises(InputError, match=r"'Isles' has no model.*constant"):
         models.predict(days)
-    with pytest.raises(InputError, match="no district 'Nort'.*Did you mean 'North'"):
+    with pytest.raises(InputError, match=r"no district 'Nort'.*Did you mean 'North'"):
         models.predict(rest.assign(district="Nort"))
     with pytest.raises(InputError, match="No district was fitted"):
         DistrictModels(XFlexForecast("faults ~ gust")).fit(days)

@@ -4,10 +4,11 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import synthetic_days
+from support import CHECKOUT, synthetic_days
 
 from xflex_r import load, storage
 from xflex_r.errors import ModelFileError, XFlexError
@@ -119,3 +120,12 @@ def test_any_content_gives_a_distribution_or_our_error(small_model, saved, place
         return
     assert np.all(np.diff(cdf, axis=0, prepend=0, append=1) >= 0)
     assert "Bulk" in model.summary()
+
+
+@pytest.mark.parametrize("name", ["paper-v1", "calibrated-v1"])
+def test_format_version_1_always_opens(name):
+    """These models were fitted on synthetic days. Never regenerate them."""
+    expected = pd.read_csv(CHECKOUT / "tests" / "saved" / f"{name}.csv")
+    dist = load(CHECKOUT / "tests" / "saved" / f"{name}.xflex").predict(expected, warn=False)
+    for k in (0, 3, 10, 30, 1000):
+        np.testing.assert_allclose(dist.sf(k), expected[f"sf{k}"], rtol=1e-8)

@@ -114,8 +114,8 @@ m <- mqgam(faults ~ s(wind, k = 6) + rain, d, c(.05, .25, .5, .9), control = lis
 d$e <- as.numeric(d$faults - ceiling(qdo(m, .9, predict, newdata = d)))
 g <- gamlss(list(e ~ 1, ~ wind), data = d[d$e >= 0, ], family = "DGP")
 new <- data.frame(wind = c(-5, 3, 9, 40), rain = c(0, 2, 50, 1))
-out <- c(unlist(qdo(m, NULL, predict, newdata = new)), coef(g)[[1]], exp(predict(g, eq = 2, newdata = new)))
-cat(sprintf("%.17g", out))
+tail <- c(coef(g)[[1]], exp(predict(g, eq = 2, newdata = new)))
+cat(sprintf("%.17g", c(unlist(qdo(m, NULL, predict, newdata = new)), tail)))
 """
 NO_MAIN_GUARD = """
 import sys, threading, pandas as pd, xflex_r
@@ -123,7 +123,8 @@ model = xflex_r.XFlexForecast("faults ~ s(wind, k=6) + rain", "~ wind")
 thread = threading.Thread(target=model.fit, args=(pd.read_csv(sys.argv[1]),))
 thread.start(); thread.join()
 new = pd.DataFrame({"wind": [-5, 3, 9, 40], "rain": [0, 2, 50, 1]})
-print([*model.bulk_quantiles(new).T.values.ravel().tolist(), model.shape_, *model.tail_scale(new).tolist()])
+tail = [model.shape_, *model.tail_scale(new).tolist()]
+print(model.bulk_quantiles(new).T.values.ravel().tolist() + tail)
 """
 
 

@@ -52,10 +52,10 @@ class BulkFit:
     def levels(self) -> tuple[float, ...]:
         return tuple(quantile.level for quantile in self.quantiles)
 
-    def predict(self, frame: pd.DataFrame) -> Floats:
+    def predict(self, frame: pd.DataFrame, *, clip: bool = False) -> Floats:
         """Return the quantiles as fitted, unsorted, with the shape ``(rows, levels)``."""
         coefficients = np.column_stack([quantile.coefficients for quantile in self.quantiles])
-        return self.design.predict(self.design.covariates.encode(frame), coefficients)
+        return self.design.predict(self.design.covariates.encode(frame, clip=clip), coefficients)
 
     def select(self, levels: Sequence[float]) -> Self:
         """Return the fit with only these levels."""

@@ -97,7 +97,9 @@ class CalibratedFit(MethodFit):
 
     def _log_quantiles(self, frame: pd.DataFrame) -> Floats:
         numbers = self.calibration
-        ordered = np.sort(self.bulk.predict(frame), axis=1)
+        # A curve that dips at the edge of the data must not make record weather look calm.
+        highest = np.maximum(self.bulk.predict(frame), self.bulk.predict(frame, clip=True))
+        ordered = np.sort(highest, axis=1)
         return _tamed(ordered, numbers["floors"], numbers["ceilings"], numbers["softness"])
 
     def quantiles(self, frame: pd.DataFrame) -> Floats:

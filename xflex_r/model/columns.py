@@ -40,10 +40,8 @@ def name_rows(values: pd.Series | pd.DataFrame, where: NDArray[np.bool_]) -> str
 
 
 def refuse_values(values: pd.Series, wrong: NDArray[np.bool_], need: str) -> NoReturn:
-    first = listing(values[wrong].iloc[:1])
-    raise InputError(
-        f"The column {values.name!r} must hold {need}, but has {first} ({name_rows(values, wrong)})."
-    )
+    first, rows = listing(values[wrong].iloc[:1]), name_rows(values, wrong)
+    raise InputError(f"The column {values.name!r} must hold {need}, but has {first} ({rows}).")
 
 
 def complete_rows(frame: pd.DataFrame, names: Iterable[str], *, drop: bool) -> NDArray[np.bool_]:

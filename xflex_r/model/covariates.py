@@ -15,7 +15,7 @@ import pandas as pd
 
 from xflex_r.distributions.base import Floats
 from xflex_r.errors import InputError, did_you_mean, listing
-from xflex_r.ingest.names import name_key
+from xflex_r.ingest.names import as_text, name_key
 from xflex_r.model import columns
 from xflex_r.model.terms import FUNCTIONS, Formula, Smooth, Variable
 
@@ -58,12 +58,14 @@ class Covariate:
             )
         return covariate
 
-    def encode(self, frame: pd.DataFrame) -> Floats:
+    def encode(self, frame: pd.DataFrame, *, clip: bool = False) -> Floats:
         """Return the variable's values; for a factor, the position of each row's level."""
         values = columns.column(frame, self.column)
         if self.levels is not None:
             return self._level_codes(values, self.levels)
         array = columns.numbers(values)
+        if clip:
+            array = np.clip(array, self.low, self.high)
         if not self.function:
             return array
         with np.errstate(all="ignore"):
@@ -80,14 +82,23 @@ class Covariate:
         known = {name_key(level): position for position, level in enumerate(levels)}
         if set(known) == {"false", "true"}:
             known |= {spelling: known[meaning] for spelling, meaning in _BOOLEANS.items()}
+        keys = [key if (key := name_key(label)) in known else _as_number(key) for label in found]
         for position, label in enumerate(found):
-            if name_key(label) not in known:
+            if keys[position] not in known:
                 raise InputError(
                     f"The column {self.column!r} has the level {label!r} "
                     f"({columns.name_rows(values, codes == position)}), which the model never saw. "
                     f"It knows {listing(levels, 10)}.{did_you_mean(label, levels)}"
                 )
-        return np.array([known[name_key(label)] for label in found], dtype=float)[codes]
+        return np.array([known[key] for key in keys], dtype=float)[codes]
+
+
+def _as_number(label: str) -> str:
+    """Spell 07 and 7.0 as 7, as a factor fitted on numbers knows it."""
+    try:
+        return as_text(float(label))
+    except ValueError:
+        return label
 
 
 def _ordered_levels(values: pd.Series) -> list[str]:
@@ -98,7 +109,7 @@ def _ordered_levels(values: pd.Series) -> list[str]:
     levels = columns.labels(ordered)[1]
     if len(levels) > MAX_LEVELS:
         raise InputError(
-            f"The column {values.name!r} has {len(levels):,} different labels ({listing(levels, 3)}), "
+            f"The column {values.name!r} has {len(levels):,} labels ({listing(levels, 3)}), "
             f"and a factor may have {MAX_LEVELS}. If these are numbers or dates, convert them."
         )
     return levels
@@ -133,8 +144,8 @@ class Covariates:
         for alias in aliases:
             if (covariate := self.by_alias[alias]).levels is not None:
                 raise InputError(
-                    f"The column {covariate.column!r} holds labels ({listing(covariate.levels, 3)}) "
-                    "and cannot be smoothed. Use it as a plain term, or in by=."
+                    f"The column {covariate.column!r} holds labels, and cannot be smoothed "
+                    f"({listing(covariate.levels, 3)}). Use it as a plain term, or in by=."
                 )
         margins = [aliases] if smooth.function == "s" else [[alias] for alias in aliases]
         for margin, size in zip(margins, smooth.sizes, strict=True):
@@ -146,9 +157,12 @@ class Covariates:
                     "work with. Lower k, or use a plain term."
                 )
 
-    def encode(self, frame: pd.DataFrame) -> dict[str, Floats]:
-        """Return each alias's values, and ``one``, which gives the number of rows."""
-        values = {alias: covariate.encode(frame) for alias, covariate in self.by_alias.items()}
+    def encode(self, frame: pd.DataFrame, *, clip: bool = False) -> dict[str, Floats]:
+        """Return each alias's values, and ``one``, which gives the number of rows.
+
+        ``clip`` holds each number within the range that training saw.
+        """
+        values = {alias: each.encode(frame, clip=clip) for alias, each in self.by_alias.items()}
         return {**values, "one": np.ones(len(frame))}
 
     def probe(self, values: Values) -> dict[str, Floats]:

@@ -17,9 +17,8 @@ MAX_LEVELS = 50
 
 def _choose(name: str, value: object, choices: tuple[str, ...]) -> None:
     if value not in choices:
-        raise InputError(
-            f"{name} must be one of {', '.join(choices)}, not {value!r}.{did_you_mean(value, choices)}"
-        )
+        hint = did_you_mean(value, choices)
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
 
 
 def checked_level(value: object, name: str = "A level") -> float:

@@ -139,8 +139,9 @@ def tail_rows(
     rows, exceedances = frame[excess >= 0], excess[excess >= 0]
     if len(rows) < MIN_EXCEEDANCES:
         raise InputError(
-            f"There is too little to fit a tail: too few exceedances, {len(rows)} in {len(frame):,} "
-            f"rows, where it needs {MIN_EXCEEDANCES}. Lower the tail level, or give more days."
+            f"There is too little to fit a tail: too few exceedances, {len(rows)} in "
+            f"{len(frame):,} rows, where it needs {MIN_EXCEEDANCES}. Lower the tail level, give "
+            "more days, or merge districts."
         )
     if np.ptp(exceedances) == 0 or exceedances.max() < 2:
         raise InputError(
