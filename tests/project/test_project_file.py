@@ -1,6 +1,5 @@
 import re
 import tomllib
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -73,7 +72,9 @@ def test_all_mistakes_are_listed_at_once(tmp_path):
         load(tmp_path, f'timezone = "Europe/Londn"\nwindow = "7h"\n{FAULTS}')
 
 
-def test_a_newer_or_oversized_file_is_refused(tmp_path):
+def test_a_newer_oversized_or_ambiguous_file_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"Line 2 .* Save the file as UTF-8"):
+        load(tmp_path, f'\ntitle = "Сеть"\n{FAULTS}'.encode("cp1251"))
     with pytest.raises(InputError, match="Upgrade xflex-r"):
         load(tmp_path, "version = 2\nnew_key = 1")
     with pytest.raises(InputError, match="larger than 1 MiB"):
@@ -117,7 +118,7 @@ def test_every_commented_example_is_a_valid_key():
 
 
 def test_the_manual_names_every_key_and_its_examples_are_valid(tmp_path):
-    manual = Path(MANUAL).read_text()
+    manual = MANUAL.read_text()
     parts = [field.annotation for field in Settings.model_fields.values()]
     tables = [each for each in parts if isinstance(each, type) and issubclass(each, Table)]
     keys = {key for table in (Settings, District, *tables) for key in table.model_fields}

@@ -77,12 +77,9 @@ def test_a_dropped_step_takes_its_outputs_and_nothing_else(home):
 def test_warnings_are_kept_and_speak_of_keys(home):
     def work():
         warnings.warn("Give --date-order or --other.", XFlexWarning, stacklevel=1)
-        return False
 
-    for _ in range(2):
-        with pytest.warns(XFlexWarning), open_run_folder(home / "run", home) as run:
-            run.step("doubtful", {}, [], [], work)
-        assert run.redone == ["doubtful"]
+    with pytest.warns(XFlexWarning), open_run_folder(home / "run", home) as run:
+        run.step("doubtful", {}, [], [], work)
     assert run.manifest.steps["doubtful"].warnings == ["Give `date_order` or --other."]
 
 

@@ -25,6 +25,7 @@ amber = 12
 red = 25
 [model]
 bulk = "faults ~ wind"
+method = "calibrated"
 levels = [0.5]
 tail_level = 0.8
 [districts.south]

@@ -83,6 +83,19 @@ def test_the_board_reads_without_colour_and_fits(browser, report, width):
     assert "Wed" in texts(browser, ".board")[0]
 
 
+@pytest.mark.parametrize("width", [320, 900, 1200])
+def test_a_great_storms_numbers_fit_too(browser, width):
+    resize(browser, width)
+    browser.execute_script("""
+      document.querySelectorAll('.median').forEach(each => each.textContent = '12,345');
+      document.querySelectorAll('.range b').forEach(each => each.textContent = '1,234–56,789');
+    """)
+    try:
+        assert browser.execute_script(SPILLING) == []
+    finally:
+        browser.refresh()
+
+
 def test_the_page_prints_within_the_papers_width(browser):
     pdf = base64.b64decode(browser.print_page())
     assert 2 <= len(re.findall(rb"/Type\s*/Page\b", pdf)) <= 4

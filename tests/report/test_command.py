@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 from xflex_r import DistrictModels
 from xflex_r.report import Report
+from xflex_r.report.network import network_section
 
 
 @pytest.fixture
@@ -49,6 +52,13 @@ def test_mistakes_are_explained(files, run_cli, arguments, status, message):
 def test_a_district_whose_fit_failed_says_why(small_model):
     model = DistrictModels.from_fitted({"North": small_model}, failures={"South": "Too few days."})
     assert "its fit failed. Too few days." in Report(model=model).html()
+
+
+def test_a_total_that_lacks_a_district_is_kept_off_the_board(report, small_model):
+    model = DistrictModels.from_fitted({**report.model, "South": small_model})
+    partial = replace(report, model=model, training=None)
+    assert partial.board.totals == [None] * 3
+    assert "too low" in network_section(partial.network, partial.board).text
 
 
 def test_tables_show_what_is_missing_or_infinite(page):

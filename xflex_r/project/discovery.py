@@ -48,12 +48,17 @@ class Source:
 
     @classmethod
     def of(cls, path: Path) -> Source:
-        if path.suffix.lower() not in _TABLES or not path.is_file():
-            return cls(path)
+        """Look at a file's columns, if its name is that of a table."""
+        return (
+            cls.of_table(path) if path.suffix.lower() in _TABLES and path.is_file() else cls(path)
+        )
+
+    @classmethod
+    def of_table(cls, path: Path, **reading: Any) -> Source:
         with warnings.catch_warnings():
             # The run repeats any warning about a file that it goes on to use.
             warnings.simplefilter("ignore")
-            table = read_table(path)
+            table = read_table(path, **reading)
         found = {use: _header(table, patterns) for use, patterns in _HEADERS.items()}
         if found["planned"] and set(table[found["planned"]].dropna()) - {True, False}:
             found["planned"] = None

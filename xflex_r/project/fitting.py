@@ -32,14 +32,13 @@ def fit_models(project: Project, run: RunFolder, training: pd.DataFrame, jobs: i
     selection = settings.model.selection
     tables = [_selection_table(project, run, selection)] if selection else []
 
-    def fit() -> bool:
+    def fit() -> None:
         unfitted = _unfitted_models(settings, training, tables[0] if tables else None)
         fitter = _Fitter(run.path / names.FITS, reuse=not run.force)
         model = fitter.fit(unfitted, training, jobs)
         model.save(run.path / names.MODEL)
         write_text(run.path / names.SUMMARY, f"{model.summary()}\n")
         fitter.remove_unused()
-        return fitter.settled
 
     keys = {
         "model": settings.model.model_dump(exclude={"selection"}),
@@ -117,8 +116,6 @@ class _Fitter:
     def __init__(self, folder: Path, *, reuse: bool) -> None:
         self._folder, self._reuse = folder, reuse
         self._used: set[Path] = set()
-        #: False if a fit failed for a reason that may pass, such as its time limit.
-        self.settled = True
 
     def fit(
         self, unfitted: dict[str, XFlexForecast], training: pd.DataFrame, jobs: int | None
@@ -133,7 +130,6 @@ class _Fitter:
                 try:
                     return self._fit_one(unfitted[district], days[days["district"] == district])
                 except (InputError, FitError) as error:
-                    self.settled &= not isinstance(error, FitError)
                     return error
                 finally:
                     advance()

@@ -49,12 +49,9 @@ class RunFolder:
         settings: dict[str, Any],
         inputs: Iterable[Path],
         outputs: Sequence[str],
-        work: Callable[[], bool | None],
+        work: Callable[[], None],
     ) -> None:
-        """Call ``work`` unless it is up to date. It returns False to be tried again next time.
-
-        An output is the name of a file or a folder in the run folder.
-        """
+        """Call ``work`` unless it is up to date. Outputs name its files or folders."""
         settings = json.loads(to_json(settings))
         read = [self._describe(path) for path in inputs]
         if not self.force and self._is_current(name, settings, read, outputs):
@@ -65,11 +62,9 @@ class RunFolder:
         started = time.monotonic()
         with collected_warnings(in_project_terms) as notes:
             try:
-                settled = work()
+                work()
             except XFlexError as error:
                 raise type(error)(f"Step {name}: {in_project_terms(str(error))}") from None
-        if settled is False:
-            settings["incomplete"] = True
         written = [self._describe(file) for each in outputs for file in files_in(self.path / each)]
         finished = datetime.now(UTC).isoformat(timespec="seconds")
         self._record(name, StepRecord(settings, read, written, notes, __version__, finished))

@@ -123,7 +123,9 @@ def _joined(counts: pd.DataFrame, weather: pd.DataFrame) -> pd.DataFrame:
         set(counts["district"]) == {ONLY_DISTRICT} and weather["district"].nunique() == 1
     )
     left, right = (
-        pd.MultiIndex.from_arrays([each["district"].map(name_key) * (not shared), each["date"]])
+        pd.MultiIndex.from_arrays(
+            [each["date"], *([] if shared else [each["district"].map(name_key)])]
+        )
         for each in (counts, weather)
     )
     rows = right.get_indexer(left)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import glob
 import re
 import tomllib
@@ -13,7 +14,6 @@ from typing import Any
 from pydantic import ValidationError
 
 from xflex_r.errors import InputError, did_you_mean
-from xflex_r.ingest.tables.content import as_utf8
 from xflex_r.project.checks import mistakes
 from xflex_r.project.messages import explain
 from xflex_r.project.names import PROJECT_FILE
@@ -107,8 +107,7 @@ def checked_settings(content: dict[str, Any], file: Path) -> Settings:
 
 
 def _parsed(file: Path) -> dict[str, Any]:
-    text = as_utf8(file.read_bytes(), None, str(file)).decode()
-    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
+    text = re.sub(r"\r\n?", "\n", _decoded(file))
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -118,6 +117,17 @@ def _parsed(file: Path) -> dict[str, Any]:
         line = text.split("\n")[int(place[1]) - 1] if place else ""
         shown = f" The line is {line.partition('  #')[0].strip()[:100]!r}." if line.strip() else ""
         raise InputError(f"{file} is not valid TOML: {error}.{shown}{_hint(line)}") from None
+
+
+def _decoded(file: Path) -> str:
+    """A code page is refused, as a few letters are too few to tell which one it is."""
+    data = file.read_bytes()
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"Line {line} of {file} is not UTF-8. Save the file as UTF-8.") from None
 
 
 def _hint(line: str) -> str:

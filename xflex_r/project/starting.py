@@ -17,7 +17,7 @@ from xflex_r.project.folder import open_run_folder
 from xflex_r.project.history import prepare_training
 from xflex_r.project.loading import Project, checked_settings
 from xflex_r.project.names import PROJECT_FILE, RESPONSE
-from xflex_r.project.settings import VERSION
+from xflex_r.project.settings import VERSION, Reading
 from xflex_r.project.writing import project_text
 from xflex_r.storage import PathLike, require_writable, write_text
 
@@ -51,13 +51,13 @@ def init_project(
     require_writable(path)
     if path.exists() and not force:
         raise InputError(f"{path} is there already. Edit it, or replace it with --force.")
-    named: dict[str, Iterable[PathLike]] = {
-        "faults": faults,
-        "weather": weather,
-        "forecast": forecast,
-        "sites": [sites] if sites else [],
+    reading = {name: value for name, value in (keys or {}).items() if name in Reading.model_fields}
+    given = {
+        "faults": [Source.of_table(Path(each), **reading) for each in faults],
+        "weather": [Source.of(Path(each)) for each in weather],
+        "forecast": [Source.of(Path(each)) for each in forecast],
+        "sites": [Source(Path(sites))] if sites else [],
     }
-    given = {part: [Source.of(Path(each)) for each in paths] for part, paths in named.items()}
     content: dict[str, Any] = {"version": VERSION, "timezone": timezone or "UTC"}
     content |= _parts(folder, given)
     content["faults"] |= keys or {}

@@ -74,7 +74,10 @@ def _response(
 ) -> list[tuple[str, Figure]]:
     if not weather_columns(model):
         return []
-    first, held = weather_columns(model)[0], "at mid-range" if typical is None else "at their medians"
+    first, held = (
+        weather_columns(model)[0],
+        "at mid-range" if typical is None else "at their medians",
+    )
     caption = f"How faults respond to {'wind' if is_wind(first) else first}."
     caption += f" Other covariates are {held}." if len(model.columns) > 1 else ""
     caption += "" if training is None else " Dots are training days."

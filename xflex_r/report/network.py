@@ -16,7 +16,7 @@ from xflex_r.report.section import Section
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_COUNTS = 6
+_MOST_COUNTS, _MOST_LABELLED_DAYS = 6, 8
 
 
 def total_chart(network: NetworkTables) -> Figure:
@@ -43,11 +43,15 @@ def red_districts_chart(network: NetworkTables) -> Figure:
     figure, (axes,) = style.new_figure()
     axes.grid(False, axis="y")
     edges = (np.arange(size + 1) - 0.5 for size in grid.shape[::-1])
-    axes.pcolormesh(*edges, grid, cmap="Reds", vmin=-0.03, vmax=1.1, edgecolor="white", lw=2)
-    for (row, day), chance in np.ndenumerate(grid) if grid.shape[1] <= 10 else ():
-        colour = "white" if chance > 0.6 else style.INK
-        text = wording.percent(chance)
-        axes.text(day, row, text, ha="center", va="center", color=colour, size=style.FONT_SIZE)
+    mesh = axes.pcolormesh(*edges, grid, cmap="Reds", vmin=-0.03, vmax=1.1, edgecolor="white", lw=2)
+    if grid.shape[1] > _MOST_LABELLED_DAYS:
+        scale = figure.colorbar(mesh, ticks=[0, 0.5, 1], format="{x:.0%}")
+        scale.ax.tick_params(length=0, labelsize=style.FONT_SIZE, labelcolor=style.MUTED)
+    else:
+        for (row, day), chance in np.ndenumerate(grid):
+            colour = "white" if chance > 0.7 else style.INK
+            text = wording.percent(chance)
+            axes.text(day, row, text, ha="center", va="center", color=colour, size=style.FONT_SIZE)
     drawing.day_axis(axes, list(chances.columns))
     axes.set_yticks(range(len(shown)), [f"{n} or more" for n in shown])
     axes.set_ylabel("Districts over their red limit")
@@ -67,7 +71,7 @@ def network_totals(network: NetworkTables, board: Board) -> list[Total | None]:
     return [totals.get(date) for date in board.dates]
 
 
-def network_section(network: NetworkTables) -> Section:
+def network_section(network: NetworkTables, board: Board) -> Section:
     """Return the totals of the latest run as text, figures and a table."""
     days, period = _latest(network.totals), _latest(network.periods).iloc[0]
     text = (
@@ -76,6 +80,11 @@ def network_section(network: NetworkTables) -> Section:
         f"neighbouring districts together, so these figures come from "
         f"{len(network.scenarios.counts):,} joint scenarios, not from adding up the board."
     )
+    if not all(board.totals):
+        text += (
+            f"\n\n{wording.OUTSIDE_MARK} These totals are too low, as they leave out the districts "
+            f"that have no forecast. The table says how many of the {len(board.rows)} each day has."
+        )
     figures = [("The total of the districts on each day.", total_chart(network))]
     if network.red is not None:
         caption = "The chance of several red districts."

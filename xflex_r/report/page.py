@@ -77,7 +77,7 @@ class Report:
     def html(self) -> str:
         """Return the page. It has no scripts, and fetches nothing."""
         board = self.board
-        first = [network_section(self.network)] if self.network and board else []
+        first = [network_section(self.network, board)] if self.network and board else []
         last = [*self.sections, self._models_section()]
         names = [row.district for row in board.rows] if board else self._model_districts
         names = names or [ONLY_DISTRICT]

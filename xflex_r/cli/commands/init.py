@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -42,4 +43,5 @@ def command(
             click.echo(f"  {f'{part}.{key}':<18}{shown}")
     if settings.districts or settings.bands.amber is not None:
         click.echo("The band limits make about one past day in ten amber, and one in fifty red.")
-    click.echo(f"Check these guesses, and the time zone ({settings.timezone}). Then: xflex-r run")
+    then = "xflex-r run" + ("" if folder == Path() else f" {shlex.quote(str(folder))}")
+    click.echo(f"Check these guesses, and the time zone ({settings.timezone}). Then: {then}")

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from xflex_r.cli.options import jobs_option
+from xflex_r.errors import listing
 
 
 @click.command("run")
@@ -31,6 +32,7 @@ def command(project: Path, jobs: int | None, force: bool, check: bool) -> None:
 def run_and_show(project: Path, *, jobs: int | None, force: bool = False) -> None:
     """Run a project, and print its steps, its board and where its report is."""
     from xflex_r.project import run_project
+    from xflex_r.project.names import MODEL
     from xflex_r.report import print_board
 
     def tell(step: str, seconds: float | None) -> None:
@@ -43,4 +45,9 @@ def run_and_show(project: Path, *, jobs: int | None, force: bool = False) -> Non
         print_board(run.board)
     click.echo(f"\nThe report is {run.report}")
     if run.failures:
+        click.echo(
+            f"There is no model for {listing(run.failures)}; the report says why. Change the data "
+            f"or settings, or delete {run.folder / MODEL} to try those fits again.",
+            err=True,
+        )
         raise SystemExit(3)
