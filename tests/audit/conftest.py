@@ -1,0 +1,50 @@
+"""Small fitted models that the audit's tests share. Their data are synthetic."""
+
+import json
+
+import numpy as np
+import pytest
+from support import synthetic_days
+
+from xflex_r import DistrictModels, XFlexForecast
+from xflex_r.storage import to_json
+
+
+@pytest.fixture(scope="session")
+def altered():
+    """Return a copy of a model, after ``change`` has edited its saved form."""
+
+    def alter(model, change):
+        stored = json.loads(to_json(model.to_dict()))
+        change(stored)
+        return XFlexForecast.from_dict(stored)
+
+    return alter
+
+
+@pytest.fixture(scope="session")
+def plain():
+    """The paper's method with plain terms, which refits in a moment, and its rows."""
+    days = synthetic_days(300, seed=1)
+    return XFlexForecast("faults ~ wind", "~ wind", levels=[0.5], tail_level=0.8).fit(days), days
+
+
+@pytest.fixture(scope="session")
+def runaway(plain):
+    """A model whose light tail made GJRM run away, and its rows."""
+    days = synthetic_days(300, seed=4)
+    model = plain[0].clone().fit_quietly(days)
+    assert model.tail_.repair
+    return model, days
+
+
+@pytest.fixture(scope="session")
+def network():
+    """Districts by the calibrated method, with names that R must never run, and their rows."""
+    odd = '"); file.create("ran"); ("'
+    days = synthetic_days(300, districts=["NA", f"Côte {odd}"])
+    days[f"kind {odd}"] = np.resize(["=1+1", "NA", f"Åre, {odd}"], len(days))
+    bulk = f'faults ~ s(wind, bs="cr", k=4) + log1p(rain) + `kind {odd}`'
+    template = XFlexForecast(bulk, "~ wind", method="calibrated", levels=[0.1, 0.5], tail_level=0.8)
+    alone = template.clone(bulk="faults ~ te(wind, rain, k=3)", tail=None)
+    return DistrictModels(template, overrides={"NA": alone}).fit(days, jobs=1), days

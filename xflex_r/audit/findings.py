@@ -1,0 +1,120 @@
+"""What an audit found, as text and as JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+import textwrap
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+from xflex_r import __version__
+from xflex_r.audit.plain_checks import CheckReport
+from xflex_r.storage import PathLike, to_json, write_text
+
+FORMAT, FORMAT_VERSION = "xflex-r audit", 1
+
+Status = Literal["ok", "explained", "skipped", "failed"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One check's outcome. ``explained`` is a difference that does not count as a failure.
+
+    Attributes:
+        evidence: the hashes, versions or figures behind the outcome.
+        district: None where the check is not about one district.
+    """
+
+    check: str
+    status: Status
+    detail: str
+    evidence: dict[str, Any] = field(default_factory=dict)
+    district: str | None = None
+
+
+@dataclass(frozen=True)
+class Audit:
+    """Every finding, with the time in UTC. ``str(audit)`` is the readable form."""
+
+    findings: list[Finding]
+    time: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
+
+    @property
+    def verdict(self) -> Literal["verified", "incomplete", "failed"]:
+        """``incomplete`` means that nothing failed, but that some check did not run."""
+        statuses = {finding.status for finding in self.findings}
+        if "failed" in statuses:
+            return "failed"
+        return "incomplete" if "skipped" in statuses or not statuses else "verified"
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check ran, and none failed."""
+        return self.verdict == "verified"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain data. A figure that is not finite becomes None."""
+        findings = to_json([asdict(finding) for finding in self.findings])
+        return {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            "release": __version__,
+            "time": self.time,
+            "verdict": self.verdict,
+            "findings": json.loads(findings, parse_constant=lambda _: None),
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write ``to_dict`` as JSON."""
+        write_text(path, json.dumps(self.to_dict(), indent=1, ensure_ascii=False) + "\n")
+
+    def __str__(self) -> str:
+        lines = []
+        for district in dict.fromkeys(finding.district for finding in self.findings):
+            lines += [] if district is None else ["", district]
+            lines += [_entry(each) for each in self.findings if each.district == district]
+        counts = Counter(finding.status for finding in self.findings)
+        tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+        verdict = self.verdict.upper() if self.verdict == "failed" else self.verdict.title()
+        return "\n".join([*lines, "", f"{verdict}: {tally}."]).lstrip("\n")
+
+
+def _entry(finding: Finding) -> str:
+    status = finding.status.upper() if finding.status == "failed" else finding.status
+    head = f"  {status:<10}{finding.check:<16}"
+    return textwrap.fill(
+        finding.detail,
+        width=100,
+        initial_indent=head,
+        subsequent_indent=" " * len(head),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def within(check: str, gaps: dict[str, tuple[float, float]]) -> Finding:
+    """Judge differences, each given by name with its limit. One that is not a number fails."""
+    sound = all(gap <= limit for gap, limit in gaps.values())
+    figures = "; ".join(
+        f"{name} {gap:.1e} (limit {limit:.0e})" if math.isfinite(gap) else f"{name} do not match"
+        for name, (gap, limit) in gaps.items()
+    )
+    evidence = {name: {"difference": gap, "limit": limit} for name, (gap, limit) in gaps.items()}
+    return Finding(check, "ok" if sound else "failed", f"Largest differences: {figures}.", evidence)
+
+
+def from_report(check: str, report: CheckReport) -> Finding:
+    """Turn the pure-Python check's report into a finding."""
+    failures = {name: len(rows) for name, rows in report.failures.items()}
+    evidence = {"rows": report.rows, "difference": report.largest_difference, "failures": failures}
+    if report.passed:
+        detail = (
+            f"{report.rows:,} distributions, rebuilt in plain Python, agree within "
+            f"{report.largest_difference:.1e}."
+        )
+        return Finding(check, "ok", detail, evidence)
+    firsts = (f"{name}: {rows[0]}" for name, rows in report.failures.items() if rows)
+    return Finding(check, "failed", f"The first failures are {'; '.join(firsts)}.", evidence)

@@ -1,0 +1,96 @@
+"""Finds each model's rows in a table, and confirms that they are the rows it was fitted on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from xflex_r.audit.findings import Finding
+from xflex_r.errors import InputError
+from xflex_r.ingest.names import name_key
+from xflex_r.model import DistrictModels, Model, XFlexForecast
+from xflex_r.model.columns import as_frame
+from xflex_r.model.districts import district_rows
+from xflex_r.model.training import TrainingData
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One fitted model, and the finding on its data. ``training`` is None if they differ."""
+
+    district: str | None
+    model: XFlexForecast
+    finding: Finding
+    training: TrainingData | None
+
+
+def cases(model: Model, data: Any) -> list[Case]:
+    """Return the model's case, or each district's."""
+    frame = as_frame(data)
+    if not isinstance(model, DistrictModels):
+        return [Case(None, model, *_confirmed(model, frame))]
+    groups = {name_key(name): rows for name, rows in district_rows(frame, model.by).items()}
+    return [
+        Case(name, each, *_confirmed(each, frame.iloc[groups.get(name_key(name), [])]))
+        for name, each in model.items()
+    ]
+
+
+def districts_without_a_model(model: Model, data: Any) -> list[Finding]:
+    """Account for the rows that no model was fitted on."""
+    if not isinstance(model, DistrictModels):
+        return []
+    found = [
+        Finding("data", "explained", f"It has no model, as its fit failed. {why}", district=name)
+        for name, why in model.failures_.items()
+    ]
+    for name, rows in district_rows(as_frame(data), model.by).items():
+        if name not in model and model.failure(name) is None:
+            detail = f"The table has {len(rows):,} rows of a district that the model never saw."
+            found.append(Finding("data", "explained", detail, district=name))
+    return found
+
+
+def _confirmed(model: XFlexForecast, frame: pd.DataFrame) -> tuple[Finding, TrainingData | None]:
+    spec, recorded = model.specification, model.provenance_
+    evidence = {"recorded_sha256": recorded["data_sha256"], "recorded_rows": recorded["rows"]}
+    formulas = spec.bulk_formula, spec.tail_formula
+    try:
+        if frame.empty:
+            raise InputError("The table has no rows for it.")
+        training = TrainingData.prepare(spec, frame)
+        evidence |= {"sha256": training.sha256(*formulas), "rows": len(training.frame)}
+        clues = _clues(model, training)
+        if evidence["sha256"] != recorded["data_sha256"] or clues:
+            raise InputError(" ".join(clues) or "A value, or the order of the rows, has changed.")
+        # The hash covers a factor's codes; only the model knows the labels.
+        model.predict(training.frame, warn=False)
+    except InputError as error:
+        detail = f"These are not the rows that the model was fitted on. {error}"
+        return Finding("data", "failed", detail, evidence), None
+    detail = f"{len(training.frame):,} rows have the recorded hash, {evidence['sha256'][:12]}."
+    if training.dropped == recorded["dropped_rows"]:
+        return Finding("data", "ok", detail, evidence), training
+    detail += (
+        f" The fit dropped {recorded['dropped_rows']:,} more for missing values, and this table "
+        f"has {training.dropped:,} such rows."
+    )
+    return Finding("data", "explained", detail, evidence), training
+
+
+def _clues(model: XFlexForecast, training: TrainingData) -> list[str]:
+    """Say what the model's record shows of a change. It keeps no rows to compare one by one."""
+    spec, rows = model.specification, model.provenance_["rows"]
+    clues = []
+    if len(training.frame) != rows:
+        clues.append(f"There are {len(training.frame):,} complete rows, and there were {rows:,}.")
+    for name, (low, high) in training.ranges(spec.bulk_formula, spec.tail_formula).items():
+        before = model.training_ranges_.get(name)
+        if before and before != (low, high):
+            clues.append(
+                f"The column {name!r} runs from {low} to {high}, and ran from {before[0]} to "
+                f"{before[1]}."
+            )
+    return clues

@@ -1,0 +1,93 @@
+"""Compares today's R, packages and BLAS with those that fitted a model, and with renv.lock."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from xflex_r.audit.findings import Finding
+from xflex_r.rbridge.environment import lock_differences, version_numbers
+from xflex_r.rbridge.locations import locked_r_version
+
+#: The packages that compute the fits. Another version of one of them is another method.
+FITTING_PACKAGES = ("qgam", "mgcv", "GJRM")
+_MOST_NAMED = 8
+
+Environment = dict[str, Any]
+Differences = dict[str, tuple[str, str]]
+
+
+def _described(environment: Environment) -> dict[str, str]:
+    blas = environment["blas"]
+    return {
+        "R": environment["r"],
+        "platform": environment["platform"],
+        "BLAS": " ".join(str(blas[part]) for part in ("library", "version") if blas[part]),
+        "BLAS kernel": blas["kernel"] or "unknown",
+        "BLAS threads": str(blas["threads"]),
+        "LAPACK": blas["lapack"],
+        **environment["python_packages"],
+        **environment["r_packages"],
+    }
+
+
+def _differences(recorded: Environment, today: Environment) -> Differences:
+    before, now = _described(recorded), _described(today)
+    spelled = dict.fromkeys(recorded["r_packages"], version_numbers)
+    return {
+        name: (now.get(name, ""), was)
+        for name, was in before.items()
+        if spelled.get(name, str)(was) != spelled.get(name, str)(now.get(name, ""))
+    }
+
+
+def same_arithmetic(recorded: Environment, today: Environment) -> bool:
+    """Tell whether a refit should round as the recorded fit did, step for step."""
+    deciding = {"R", "platform", "BLAS", "BLAS kernel", "BLAS threads", "LAPACK"}
+    deciding |= {"numpy", "Matrix", *FITTING_PACKAGES}
+    return bool(today["blas"]["kernel"]) and not deciding & _differences(recorded, today).keys()
+
+
+def _listed(differences: Differences, word: str) -> str:
+    names = sorted(differences, key=lambda name: name not in FITTING_PACKAGES)
+    texts = [
+        f"{name} {differences[name][0] or 'absent'} ({word} {differences[name][1] or 'absent'})"
+        for name in names
+    ]
+    rest = f", and {len(texts) - _MOST_NAMED} more" if len(texts) > _MOST_NAMED else ""
+    return ", ".join(texts[:_MOST_NAMED]) + rest
+
+
+def compare_with_record(recorded: Environment, today: Environment) -> Finding:
+    differences = _differences(recorded, today)
+    evidence = {
+        "differences": {name: {"today": a, "recorded": b} for name, (a, b) in differences.items()},
+        "today": today,
+    }
+    if not differences:
+        now = _described(today)
+        shown = ", ".join(f"{name} {now[name]}" for name in ("R", *FITTING_PACKAGES, "BLAS kernel"))
+        return Finding("environment", "ok", f"All as recorded: {shown}.", evidence)
+    detail = f"Not as recorded: {_listed(differences, 'was')}."
+    if differences.keys() & FITTING_PACKAGES:
+        remedy = (
+            "Another version fits another model. Restore the recorded one: run `xflex-r setup` "
+            f"with xflex-r {recorded['python_packages']['xflex-r']}, or use its image."
+        )
+        return Finding("environment", "failed", f"{detail} {remedy}", evidence)
+    detail += " qgam, mgcv and GJRM are the same, so the refit decides."
+    return Finding("environment", "explained", detail, evidence)
+
+
+def compare_with_lock(today: Environment) -> Finding:
+    differences = lock_differences(today)
+    if today["r"] != locked_r_version():
+        differences = {"R": (today["r"], locked_r_version()), **differences}
+    if not differences:
+        detail = f"R and all {len(today['r_packages'])} packages are at their locked versions."
+        return Finding("renv.lock", "ok", detail)
+    evidence = {name: {"today": a, "locked": b} for name, (a, b) in differences.items()}
+    detail = (
+        f"Not as locked: {_listed(differences, 'locked')}. The lock alone will not rebuild "
+        "this environment."
+    )
+    return Finding("renv.lock", "explained", detail, {"differences": evidence})
