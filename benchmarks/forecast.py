@@ -21,7 +21,7 @@ import pandas as pd
 import xflex_r
 
 TARGET = 0.2
-REPEATS = 7
+REPEATS = 5
 LEADS = (0, 24, 48, 72, 96)
 SIZES = ((10, 51), (100, 51), (10, 501), (100, 501))
 R_LOADING = ["Rscript", "-e", "library(qgam); library(GJRM)"]
