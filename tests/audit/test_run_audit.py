@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 from support import synthetic_days
 
-from xflex_r.project import run_project
-from xflex_r.project.auditing import audit_run
+from xflex_r.project import audit_run, run_project
 from xflex_r.storage import file_sha256
 
 pytestmark = pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")

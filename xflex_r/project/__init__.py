@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from xflex_r._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from xflex_r.project.auditing import audit_run, export_run
     from xflex_r.project.demo import write_demo
     from xflex_r.project.loading import Project, load_project
     from xflex_r.project.manifest import FileRecord, Manifest, StepRecord, read_manifest
@@ -18,6 +19,8 @@ __all__ = [
     "Project",
     "Run",
     "StepRecord",
+    "audit_run",
+    "export_run",
     "init_project",
     "load_project",
     "read_manifest",
@@ -34,6 +37,8 @@ __getattr__ = lazy_exports(
         "Project": "loading",
         "Run": "running",
         "StepRecord": "manifest",
+        "audit_run": "auditing",
+        "export_run": "auditing",
         "init_project": "starting",
         "load_project": "loading",
         "read_manifest": "manifest",

@@ -72,7 +72,7 @@ def command(
             audit = audit_model(model, frame, **options)
         write_export = partial(export_model, model, frame)
     else:
-        from xflex_r.project.auditing import audit_run, export_run
+        from xflex_r.project import audit_run, export_run
 
         audit, write_export = audit_run(subject, **options), partial(export_run, subject)
     click.echo(audit)
