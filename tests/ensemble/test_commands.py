@@ -38,7 +38,11 @@ def test_the_whole_chain(run_cli, models, run, days, members_for):
     days.assign(pit=pit).to_csv("days.csv", index=False)
     assert "wind" in run_cli("bias", "past.csv", "days.csv", "-o", "b").stdout
     run_cli("weights", "m.xflex", "past.csv", "days.csv", "--bias", "b", "-o", "w")
-    assert "between districts" in run_cli("copula", "days.csv", "-o", "c").stdout
+    fitted = run_cli("copula", "days.csv", "-o", "c").stdout
+    held_out = [days.assign(model="xflex", pit=pit), days.assign(model="qgam", pit=0.5)]
+    pd.concat(held_out).to_csv("held_out.csv", index=False)
+    assert run_cli("copula", "held_out.csv", "-o", "c").stdout == fitted
+    assert "between districts" in fitted
     options = ("--bias", "b", "--weights", "w", "--combination", "beta")
     network = ("--copula", "c", "--totals", "t.csv", "--scenarios", "s.parquet", "--draws", 101)
     run_cli(*FORECAST, *options, *network, "--bands", "10,30", "-o", "out.nc")

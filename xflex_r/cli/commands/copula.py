@@ -23,15 +23,19 @@ from xflex_r.cli.tables import table_options
 def command(pits: Path, family: str, output: Path, reading: dict[str, Any]) -> None:
     """Fit how districts' errors move together.
 
-    PITS has the columns district, date and pit, from forecasts of held-out days.
+    PITS has the columns district, date and pit, from forecasts of held-out days. The held_out.csv
+    of xflex-r evaluate will do: its competitors' rows are set aside.
     """
     from xflex_r.cli.files import naming, read_rows, refuse_overwriting
     from xflex_r.ensemble.network import Copula
+    from xflex_r.evaluation.competitors import SUBJECT
     from xflex_r.storage import require_writable
 
     require_writable(output)
     refuse_overwriting(output, pits)
     table = read_rows(pits, reading, by=None, columns=["pit"], dates=["date"])
+    if "model" in table and (own := table["model"] == SUBJECT).any():
+        table = table[own]
     with naming(pits):
         copula = Copula.fit(table, family=family)
     copula.save(output)
