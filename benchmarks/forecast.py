@@ -8,15 +8,14 @@ The exit status is 1 if the usual forecast takes more than a fifth of R's time.
 
 from __future__ import annotations
 
-import shutil
 import statistics
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measuring import XFLEX_R, measure
 
 import xflex_r
 
@@ -25,14 +24,6 @@ REPEATS = 5
 LEADS = (0, 24, 48, 72, 96)
 SIZES = ((10, 51), (100, 51), (10, 501), (100, 501))
 R_LOADING = ["Rscript", "-e", "library(qgam); library(GJRM)"]
-# A child's peak memory starts from its parent's, so a small process does the measuring.
-MEASURE = """
-import resource, subprocess, sys, time
-started = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(time.perf_counter() - started, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
-"""
 
 
 def fitted_model() -> xflex_r.XFlexForecast:
@@ -54,16 +45,7 @@ def forecast_command(folder: Path, model: xflex_r.XFlexForecast, size: tuple[int
     rows.insert(1, "base_time", "2025-01-22 00:00")
     rows["wind"], rows["rain"] = random.gamma(6, 1.2, len(rows)), random.gamma(0.8, 4, len(rows))
     rows.round(3).to_csv(table, index=False)
-    program = [found] if (found := shutil.which("xflex-r")) else [sys.executable, "-m", "xflex_r"]
-    return [*program, "forecast", saved, table, "--bands", "20,100", "-o", folder / "out.csv"]
-
-
-def measure(command: list) -> list[float]:
-    """Return a process's seconds on the clock and of CPU, and its peak memory in MiB."""
-    done = subprocess.run([sys.executable, "-c", MEASURE, *command], capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(done.stderr)
-    return list(map(float, done.stdout.split()))
+    return [*XFLEX_R, "forecast", saved, table, "--bands", "20,100", "-o", folder / "out.csv"]
 
 
 def main() -> None:

@@ -59,7 +59,8 @@ def main() -> None:
             passed &= max(slower, fatter) <= GROWTH
             print(
                 f"{work:<29}{usual.seconds:6.1f} s {usual.peak_mib:5.0f} MiB; ten times:"
-                f"{larger.seconds:6.1f} s ({slower:.1f}x) {larger.peak_mib:5.0f} MiB ({fatter:.1f}x)",
+                f"{larger.seconds:6.1f} s ({slower:.1f}x)"
+                f" {larger.peak_mib:5.0f} MiB ({fatter:.1f}x)",
                 flush=True,
             )
     sys.exit(int(not passed))

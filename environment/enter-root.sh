@@ -22,7 +22,8 @@ lend_file /etc/resolv.conf /etc/resolv.conf
 lend_file /etc/hosts /etc/hosts
 lend_file "$ca_bundle" /run/secrets/ca_bundle
 
-unset PYTHONHOME VIRTUAL_ENV R_HOME R_LIBS R_LIBS_USER R_LIBS_SITE LD_LIBRARY_PATH LD_PRELOAD
+unset PYTHONHOME PYTHONDONTWRITEBYTECODE VIRTUAL_ENV
+unset R_HOME R_LIBS R_LIBS_USER R_LIBS_SITE LD_LIBRARY_PATH LD_PRELOAD
 if [ -s "$ca_bundle" ]; then
   export SSL_CERT_FILE=/run/secrets/ca_bundle CURL_CA_BUNDLE=/run/secrets/ca_bundle
 fi

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 COMBINATIONS = ("quantile", "mixture", "em", "beta")
 LEARNED = ("em", "beta")
-DEFAULT_COMBINATIONS = {"paper": "quantile", "calibrated": "quantile"}
+DEFAULT_COMBINATIONS = {"paper": "quantile", "calibrated": "mixture"}
 
 
 def default_combination(model: Model) -> str:

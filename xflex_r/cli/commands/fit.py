@@ -31,6 +31,11 @@ def command(
 
     If some districts fail, the others are saved and the exit status is 3.
     """
+    from xflex_r.rbridge import warm_up
+
+    # R takes seconds to start, and can do so while Python loads and reads the table.
+    warm_up("qgam")
+
     from xflex_r.cli.files import naming, read_rows, refuse_overwriting
     from xflex_r.model import DistrictModels
     from xflex_r.storage import require_writable
