@@ -12,6 +12,7 @@ from support import synthetic_days
 import xflex_r
 from xflex_r.ensemble import Bands, forecast
 from xflex_r.errors import InputError
+from xflex_r.evaluation import Executor, Folds, select
 from xflex_r.project import read_manifest, read_report, run_project
 
 pytestmark = pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")
@@ -95,6 +96,18 @@ def test_a_selection_and_a_districts_own_keys_refit_only_what_they_change(folder
     south = xflex_r.load(folder / "run/model.xflex")["South"].specification
     assert (south.tail, south.tail_level) == ("~ wind", 0.85)
     assert len(fits(folder)) == 2 and len(fits(folder).items() & before.items()) == 1
+
+
+def test_the_folder_of_a_search_sets_the_models_and_joins_the_report(folder):
+    model = xflex_r.load(folder / "run/model.xflex")["North"]
+    days = pd.read_csv(folder / "daily.csv").query("district == 'North'")
+    search = {"tail_levels": [0.75], "tails": ["~ 1"], "folds": Folds(start_month=9)}
+    select(model, days, **search, executor=Executor(1)).save(folder / "search")
+    edit(folder, "[model]", '[model]\nselection = "search"')
+    run_project(folder, jobs=1)
+    report = read_report(folder)
+    assert [each.specification.tail_level for each in report.model.values()] == [0.75, 0.8]
+    assert [section.title for section in report.sections] == ["Model selection"]
 
 
 def test_a_killed_run_resumes_and_loses_no_fit(folder, finished):

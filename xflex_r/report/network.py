@@ -49,7 +49,7 @@ def red_districts_chart(network: NetworkTables) -> Figure:
         scale.ax.tick_params(length=0, labelsize=style.FONT_SIZE, labelcolor=style.MUTED)
     else:
         for (row, day), chance in np.ndenumerate(grid):
-            colour = "white" if chance > 0.7 else style.INK
+            colour = "white" if chance > 0.6 else style.INK
             text = wording.percent(chance)
             axes.text(day, row, text, ha="center", va="center", color=colour, size=style.FONT_SIZE)
     drawing.day_axis(axes, list(chances.columns))
