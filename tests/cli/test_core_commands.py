@@ -95,3 +95,16 @@ def test_the_band_rule():
     ).T
     assert Bands(20, 100).shown(probabilities).tolist() == [0, 2, 1, 2]
     assert Bands(20, 100).observed([20, 21, 100, 101]).tolist() == [0, 1, 1, 2]
+
+
+def test_join_matches_districts_and_dates_and_counts_what_it_leaves_out(run_cli, tmp_path):
+    (tmp_path / "c.csv").write_text(
+        "district,date,faults\nA,2024-01-13,1\nB,2024-01-13,2\nB,2024-01-14,3\n"
+    )
+    (tmp_path / "w.csv").write_text("District;Date;wind\nb;13/01/2024;7,5\na;13/01/2024;2,5\n")
+    said = run_cli("join", tmp_path / "c.csv", tmp_path / "w.csv", "-o", tmp_path / "d.csv").stderr
+    assert "1 counts" in said and "2024-01-14" in said
+    assert pd.read_csv(tmp_path / "d.csv")[["faults", "wind"]].values.tolist() == [
+        [1, 2.5],
+        [2, 7.5],
+    ]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from xflex_r._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from xflex_r.ingest.faults import FaultCounts, count_faults
@@ -25,9 +26,4 @@ _HOMES = {
     "read_table": "tables",
     "write_table": "tables",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_exports(__name__, _HOMES)

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 
 import pandas as pd
 
-from xflex_r.errors import InputError, XFlexWarning, listing
-from xflex_r.features.members import ONLY_DISTRICT, tidy_days
+from xflex_r.errors import InputError
+from xflex_r.features.joining import join_weather
+from xflex_r.features.members import tidy_days
 from xflex_r.ingest.dates import parse_dates
-from xflex_r.ingest.names import find_column, header_key, matching_headers, name_key
+from xflex_r.ingest.names import find_column, header_key, matching_headers
 from xflex_r.ingest.tables import read_table, write_table
 from xflex_r.model.columns import counts as whole_counts
 from xflex_r.project import names
@@ -37,7 +37,7 @@ def prepare_training(project: Project, run: RunFolder) -> pd.DataFrame:
         for name in settings.include:
             require_district("include", name, table["district"].unique())
         table = only_districts(table, settings.include or table["district"].unique())
-        table = _joined(table, weather[0]) if weather else table
+        table = join_weather(table, weather[0]) if weather else table
         write_table(table.sort_values(["district", "date"]), run.path / names.TRAINING)
 
     run.step("training", {"include": settings.include}, inputs, [names.TRAINING], join)
@@ -114,43 +114,3 @@ def _read_days(path: Path, part: Faults | Weather, columns: list[str]) -> pd.Dat
     replaced = [name for name in table if name not in keys and header_key(name) in keys.values()]
     table = table.drop(columns=replaced).rename(columns=keys)
     return tidy_days(table.set_axis(pd.RangeIndex(1, len(table) + 1)), str(path))
-
-
-def _joined(counts: pd.DataFrame, weather: pd.DataFrame) -> pd.DataFrame:
-    """Give each count its weather. Weather with no districts serves them all."""
-    held = {header_key(name) for name in counts} - {"date"}
-    shared = set(weather["district"]) == {ONLY_DISTRICT} or (
-        set(counts["district"]) == {ONLY_DISTRICT} and weather["district"].nunique() == 1
-    )
-    left, right = (
-        pd.MultiIndex.from_arrays(
-            [each["date"], *([] if shared else [each["district"].map(name_key)])]
-        )
-        for each in (counts, weather)
-    )
-    rows = right.get_indexer(left)
-    if (found := rows >= 0).sum() == 0:
-        raise InputError(
-            f"The counts ({_extent(counts)}) share no district and date with the weather "
-            f"({_extent(weather)}). Check the districts' names, and the period."
-        )
-    covered = counts["district"].isin(counts["district"][found]).to_numpy()
-    if not covered.all():
-        lacking = listing(counts["district"][~covered].unique(), 10)
-        _warn(
-            f"There is no weather for {lacking}, so they are left out. `include` picks districts."
-        )
-    if (bare := covered & ~found).any():
-        _warn(f"{bare.sum():,} counts ({_extent(counts[bare])}) have no weather, and are left out.")
-    columns = [name for name in weather if header_key(name) not in held | {"date"}]
-    parts = counts[found], weather[columns].iloc[rows[found]]
-    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
-
-
-def _extent(table: pd.DataFrame) -> str:
-    first, last = table["date"].min(), table["date"].max()
-    return f"{listing(table['district'].unique(), 3)}; {first:%Y-%m-%d} to {last:%Y-%m-%d}"
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, XFlexWarning, stacklevel=2)

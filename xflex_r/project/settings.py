@@ -108,7 +108,7 @@ class Forecast(Members):
 
     base_time: Text | None = _key(None, "The run to use, if not the latest.", "2025-02-10 00:00")
     combination: str | None = _key(
-        None, "Or mixture; em and beta learn from the archive.", "quantile"
+        None, "Or mixture, em or beta. If left out, the method's own.", "quantile"
     )
     source: str = _key("both", "Or ens, or hres, alone.")
 

@@ -154,10 +154,10 @@ def _propose(project: Project, content: dict[str, Any]) -> None:
     }
     content |= {"districts": limits} if len(limits) > 1 else {"bands": limits.popitem()[1]}
     formulas = proposed_formulas(training)
-    content["model"] = formulas
+    content["model"] = formulas | {"method": "calibrated"}
     used = [RESPONSE, *XFlexForecast(formulas["bulk"], formulas["tail"]).columns]
     if training[used].isna().any(axis=None):
-        formulas["missing"] = "drop"
+        content["model"]["missing"] = "drop"
 
 
 def _warn(message: str) -> None:
