@@ -47,13 +47,13 @@ def bulk_task(model: XFlexForecast, train: pd.DataFrame, levels: Sequence[float]
 
 
 def _expected_effort(task: Task) -> float:
-    """Guess a task's length. qgam is slowest on long tables, high levels and skewed counts."""
+    """Guess a task's length. qgam is slowest on long tables, low levels and many zeros."""
     if task.function is not fit_levels:
         return 0.0
     given: Any = task.arguments
     counts = given["train"].iloc[:, 0].to_numpy()
-    skew = counts.max() / (counts.mean() + 1)
-    return len(counts) * sum(1 + 2 * level**4 for level in given["levels"]) * np.log(2 + skew)
+    levels = sum(1.1 - level for level in given["levels"])
+    return len(counts) ** 2 * levels * (1 + 30 * np.mean(counts == 0))
 
 
 def run_each_once(executor: Executor, tasks: Sequence[Task], description: str) -> list[Outcome]:
