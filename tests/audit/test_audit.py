@@ -14,6 +14,7 @@ import pytest
 
 from xflex_r.audit import audit_model
 from xflex_r.errors import FitTimeoutError, SetupError
+from xflex_r.model.training import TrainingData
 
 
 def outcomes(audit):
@@ -152,6 +153,19 @@ def test_a_threshold_that_flips_is_explained(runaway, altered):
     assert outcomes(audit_model(other, days))["refit: bulk"] == "failed"
 
 
+def test_a_day_that_changes_sides_in_the_calibration_is_explained(network, altered):
+    model, days = network[0]["NA"], network[1].query("district == 'NA'")
+    response = model.parts_.bulk_response(
+        model.specification, TrainingData.prepare(model.specification, days)
+    )
+    distances = response[:, None] - model.bulk_.predict(days)
+    row, level = np.unravel_index(np.abs(distances).argmin(), distances.shape)
+    shift = 1.01 * distances[row, level]
+    moved = altered(model, lambda s: nudge(s["bulk"]["quantiles"][level]["coefficients"], 0, shift))
+    audit = audit_model(altered(model.clone().fit(days, bulk=moved.bulk_), elsewhere), days)
+    assert audit.passed and "changed sides" in finding(audit, "refit: whole").detail, audit
+
+
 def test_another_blas_kernel_is_explained_and_gets_the_wide_limits(files):
     kernel = "Nehalem" if platform.machine() == "x86_64" else "ARMV8"
     done, found = audit_in_new_process(files, OPENBLAS_CORETYPE=kernel)
@@ -162,7 +176,9 @@ def test_another_blas_kernel_is_explained_and_gets_the_wide_limits(files):
     assert 0 < quantiles["difference"] < quantiles["limit"] == 2e-3
 
 
-def test_a_different_qgam_version_is_caught(files, tmp_path):
+def test_a_different_qgam_version_is_caught(plain, files, tmp_path):
+    model, days = plain
+    model.clone(tail=None).fit(days, bulk=model.bulk_).save(files[0])  # spares loading GJRM
     where = ["Rscript", "-e", 'cat(find.package("qgam"))']
     installed = Path(subprocess.run(where, capture_output=True, text=True, check=True).stdout)
     copy = shutil.copytree(installed, tmp_path / "library" / "qgam")

@@ -16,6 +16,7 @@ from xflex_r.audit.inputs import Case, cases
 from xflex_r.audit.refitting import TIGHT, WIDE, levels_to_refit
 from xflex_r.audit.tail_check import likelihood_limit, repair_story, tail_likelihood
 from xflex_r.audit.versions import FITTING_PACKAGES
+from xflex_r.distributions.base import Floats
 from xflex_r.errors import InputError
 from xflex_r.ingest.tables import write_table
 from xflex_r.model import DistrictModels, Model, XFlexForecast
@@ -141,15 +142,19 @@ def _write_model(model: XFlexForecast, training: TrainingData, folder: Path) -> 
         recorded.loc[excess >= 0, "log_scale"] = np.log(tail.scale(rows))
     if tail and tail.repair:
         matrix = tail_likelihood(model, training).matrix
-        _write_exactly(dict(enumerate(matrix.T)), folder / "repair-matrix.csv")
-        numbers = {"coefficient": tail.coefficients, **dict(enumerate(tail.penalty))}
+        _write_exactly(_numbered(matrix), folder / "repair-matrix.csv")
+        numbers = {"coefficient": tail.coefficients, **_numbered(tail.penalty)}
         _write_exactly(numbers, folder / "repair-coefficients.csv")
     write_table(recorded, folder / "recorded.csv")
     write_table(_terms(parts), folder / "terms.csv")
     write_table(_variables(parts), folder / "variables.csv")
 
 
-def _write_exactly(columns: dict[Any, Any], path: Path) -> None:
+def _numbered(matrix: Floats) -> dict[str, Floats]:
+    return {f"x{number}": values for number, values in enumerate(matrix.T, start=1)}
+
+
+def _write_exactly(columns: dict[str, Floats], path: Path) -> None:
     """Write hexadecimal, as R can misread a decimal's last bit, and qgam would amplify that."""
     pd.DataFrame(columns, dtype=float).map(float.hex).to_csv(path, index=False)
 

@@ -148,28 +148,40 @@ def _compare_whole(
     frame = training.frame
     gaps = _cdf_gaps(model, refit, frame)
     whole = within("refit: whole", {"CDF": (float(gaps.max()), limits.cdf)})
+    if whole.status == "ok":
+        return whole
     before, after = _edges(model, frame), _edges(refit, frame)
     crossed = np.floor(before) != np.floor(after)
     flipped = crossed.any(axis=1)
-    if whole.status == "ok" or not flipped.any():
-        return whole
-
-    row, edge = np.argwhere(crossed)[0]
-    story = (
-        f"In {name_rows(frame, flipped)}, a threshold or the lowest quantile lies next to a whole "
-        f"number, and rounding has carried it across ({before[row, edge]:.7f}, now "
-        f"{after[row, edge]:.7f}). There the CDF moves by {gaps[flipped].max():.1e}."
-    )
-    elsewhere = float(gaps[~flipped].max(initial=0.0))
-    evidence = whole.evidence | {"flipped_rows": [str(label) for label in frame.index[flipped]]}
-    if _tail_data_differ(model, refit, training):
-        story += (
-            f" That changes the exceedances, so the shape goes from {model.shape_:.4f} to "
-            f"{refit.shape_:.4f}, and the other rows' CDF moves by {elsewhere:.1e}. On the saved "
-            "exceedances the tail agrees."
+    causes = []
+    if flipped.any():
+        row, edge = np.argwhere(crossed)[0]
+        causes.append(
+            f"In {name_rows(frame, flipped)}, a threshold or the lowest quantile lies next to a "
+            f"whole number, and rounding has carried it across ({before[row, edge]:.7f}, now "
+            f"{after[row, edge]:.7f}). There the CDF moves by {gaps[flipped].max():.1e}."
         )
-        return Finding(whole.check, "explained", story, evidence | {"refit_shape": refit.shape_})
-    story += f" In the other rows it moves by {elsewhere:.1e} (limit {limits.cdf:.0e})."
-    return Finding(
-        whole.check, "explained" if elsewhere <= limits.cdf else "failed", story, evidence
-    )
+    consequences = _consequences(model, refit, training)
+    elsewhere = float(gaps[~flipped].max(initial=0.0))
+    if not consequences and not elsewhere <= limits.cdf:
+        return whole
+    rest = f"In {'the other' if causes else 'all'} rows the CDF moves by at most {elsewhere:.1e}."
+    story = [*causes, *consequences, rest]
+    evidence = {"flipped_rows": list(map(str, frame.index[flipped])), "refit_shape": refit.shape_}
+    return Finding(whole.check, "explained", " ".join(story), whole.evidence | evidence)
+
+
+def _consequences(model: XFlexForecast, refit: XFlexForecast, training: TrainingData) -> list[str]:
+    """Name the counted things that rounding has changed. Each reaches every row's CDF."""
+    found = []
+    if _tail_data_differ(model, refit, training):
+        found.append(
+            f"That changes the exceedances, so the shape goes from {model.shape_:.4f} to "
+            f"{refit.shape_:.4f}; on the saved exceedances the tail agrees."
+        )
+    if model.parts_.calibration.get("coverage") != refit.parts_.calibration.get("coverage"):
+        found.append(
+            "A day that lies next to a fitted quantile has changed sides, which moves the share "
+            "of days below that level."
+        )
+    return found

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from xflex_r.audit.findings import Finding
@@ -42,7 +44,7 @@ def check_tail(model: XFlexForecast, training: TrainingData) -> Finding:
     likelihood, limit = tail_likelihood(model, training), likelihood_limit(tail)
     count, shape = len(likelihood.exceedances), likelihood.shape(tail.coefficients)
     value = likelihood.value(tail.coefficients, tail.penalty)
-    evidence = {"exceedances": count, "log_likelihood": value, "limit": limit}
+    evidence: dict[str, Any] = {"exceedances": count, "log_likelihood": value, "limit": limit}
     evidence |= {"shape": tail.shape, "gjrm_shape": tail.gjrm.get("shape"), "repair": tail.repair}
 
     def failed(detail: str) -> Finding:

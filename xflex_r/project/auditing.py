@@ -79,7 +79,9 @@ def _check_files(manifest: Manifest) -> list[Finding]:
     """Hash every file anew; the run's own cache of hashes is not trusted."""
     steps = manifest.steps.values()
     files = list(dict.fromkeys(file for step in steps for file in (*step.inputs, *step.outputs)))
-    changed, lost, away = [], [], []
+    changed: list[str] = []
+    lost: list[str] = []
+    away: list[str] = []
     with progress("Hashing files", len(files)) as advance:
         for file in files:
             path = manifest.path(file)
