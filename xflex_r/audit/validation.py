@@ -38,7 +38,7 @@ def check_model(model: Model, data: Any, *, drop_missing: bool = False) -> Check
 def plain_rows(model: Model, frame: pd.DataFrame) -> list[PlainMixture]:
     """Return each row's distribution, rebuilt from the fitted quantiles, shape and scale."""
     if isinstance(model, DistrictModels):
-        by_position = {}
+        by_position: dict[int, PlainMixture] = {}
         for district, rows in district_rows(frame, model.by).items():
             rebuilt = plain_rows(model.model_for(district), frame.iloc[rows])
             by_position.update(zip(rows.tolist(), rebuilt, strict=True))

@@ -46,7 +46,7 @@ class Spliced(InvertibleDistribution):
         """
         given, alpha = np.asarray(quantiles, dtype=float), np.asarray(levels, dtype=float)
         if alpha.ndim != 1 or not alpha.size or not np.all(np.diff(alpha, prepend=0, append=1) > 0):
-            raise InputError(f"Levels must rise, strictly between 0 and 1, but they are {levels}.")
+            raise InputError(f"Levels must rise, strictly between 0 and 1, but they are {alpha}.")
         if given.ndim != 2 or given.shape[1] != len(alpha) or not np.isfinite(given).all():
             raise InputError(f"Give {len(alpha)} finite quantiles for each row, one a level.")
         knots = np.ascontiguousarray(np.sort(given, axis=1).T)

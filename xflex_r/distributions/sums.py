@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,9 +32,9 @@ def _rule() -> tuple[Floats, Floats, Floats, Floats]:
     from numpy.polynomial import chebyshev
 
     nodes = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
-    coefficients = np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE))
+    coefficients: Any = np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE))
 
-    def change(series: Floats) -> Floats:
+    def change(series: Any) -> Any:
         return chebyshev.chebval(1.0, series) - chebyshev.chebval(-1.0, series)
 
     derivatives = [

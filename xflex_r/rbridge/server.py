@@ -33,7 +33,8 @@ def _start_r(packages: list[str]) -> Callable[[str, dict[str, Any]], dict[str, A
 
     from xflex_r.rbridge.convert import from_r, to_r
 
-    embedded.set_initoptions(("xflex-r", "--quiet", "--no-save", "--no-restore", "--no-init-file"))
+    options: Any = ("xflex-r", "--quiet", "--no-save", "--no-restore", "--no-init-file")
+    embedded.set_initoptions(options)
     # Without rpy2's callbacks R never waits for Python, and its output goes to our log.
     r.initr(interactive=False, _want_setcallbacks=False)
     for script in sorted(R_SCRIPTS.glob("*.R")):
@@ -59,7 +60,7 @@ def _describe(call: Callable[[str, dict[str, Any]], dict[str, Any]]) -> dict[str
     loaded = [each for each in threadpool_info() if each["user_api"] == "blas"]
     # NumPy's wheels bring a BLAS of their own, which is not the one that R uses.
     folder = str(Path(session["blas"][0]).resolve().parent)
-    blas = next((each for each in loaded if each["filepath"].startswith(folder)), {})
+    blas: Any = next((each for each in loaded if each["filepath"].startswith(folder)), {})
     return {
         "r": session["r"][0],
         "platform": session["platform"][0],
