@@ -44,6 +44,7 @@ def failures(folder):
 def cover_tracks(run):
     manifest = json.loads((run / "manifest.json").read_text())
     for step in manifest["steps"].values():
+        step["release"] = "0.0.1"
         for file in step["inputs"] + step["outputs"]:
             file["sha256"] = file_sha256(run / file["path"])
     (run / "manifest.json").write_text(json.dumps(manifest))
@@ -74,6 +75,7 @@ def test_edits_are_caught_though_the_manifest_was_edited_to_match(moved):
     cover_tracks(run)
     found = failures(run)
     assert found.keys() == {"forecast", "data"} and "row 1, p_red" in found["forecast"]
+    assert "issued by xflex-r 0.0.1" in found["forecast"]
 
 
 def test_absent_raw_files_are_not_a_failure_but_are_reported(moved):

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
+from xflex_r import __version__
 from xflex_r.audit import Audit, Finding, audit_model, check_forecast, export_model
 from xflex_r.audit.findings import Status, from_report
 from xflex_r.ensemble import LearnedWeights
@@ -120,7 +121,11 @@ def _check_forecast(manifest: Manifest, results: Results) -> list[Finding]:
     saved = pd.read_csv(manifest.folder / names.FORECAST, keep_default_na=False)
     weights = next(map(LearnedWeights.load, results.paths(names.WEIGHTS)), None)
     plain = check_forecast(results.model, issued, weights=weights)
-    return [_compare_tables(saved, again), from_report("combination", plain)]
+    found, release = _compare_tables(saved, again), manifest.steps["forecast"].release
+    if found.status == "failed" and release != __version__:
+        advice = f"It was issued by xflex-r {release}, so audit it with that release."
+        found = replace(found, detail=f"{found.detail} {advice}")
+    return [found, from_report("combination", plain)]
 
 
 def _compare_tables(saved: pd.DataFrame, again: pd.DataFrame) -> Finding:
