@@ -48,6 +48,7 @@ def _panels(
     for column, (phi, _) in zip(grid.T, groups, strict=True):
         column[0].set_title(f"phi = {phi:g}", fontsize="medium")
         column[-1].set_xlabel("tail level")
+        column[-1].set_xticks(1 - phi + np.array([-0.04, 0, 0.04]))
         for axes in column:
             axes.axvline(1 - phi, color="0.6", linestyle=":", label="1 - phi")
             axes.spines[["top", "right"]].set_visible(False)
