@@ -23,12 +23,12 @@ jobs <- list(
     fwrite(rbindlist(cdfs, idcol = "district"), output)
   },
   # One pass of a loop over candidates and years, without the time to load the package.
-  candidate = function(train, test, bulk, tail, level, red, output) {
+  candidate = function(train, test, bulk, tail, level, output) {
     seconds <- system.time({
       model <- fit_one(fread(train), bulk, tail, as.numeric(level))
-      cdfs <- cdf_table(model, fread(test), as.numeric(red))
+      cdfs <- cdf_table(model, fread(test), 100)
     })[["elapsed"]]
-    fwrite(cdfs[x == as.numeric(red)][, seconds := seconds], output)
+    fwrite(cdfs[x == 20][, seconds := seconds], output)
   },
   # Scenario one without EDGP, in the steps of the authors' own script.
   replication = function(output) {

@@ -14,7 +14,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,8 +31,8 @@ THEIRS = ["Rscript", Path(__file__).with_suffix(".R")]
 BULK, TAIL = 'faults ~ s(wind_max_ms, bs="cr", k=10) + precip_mm', "~ wind_max_ms"
 SIMULATED_BULK = "faults ~ s(x1, k=10)"
 TAIL_COVARIATES = ("wind_max_ms", "precip_mm", "tmean_c")
-TAIL_LEVELS = (0.75, 0.8, 0.9, 0.95)
-REPLICATIONS = 4
+REPLICATIONS = 8
+SHORTCUTS = ([], ["--quick"])
 
 
 class Result(NamedTuple):
@@ -88,35 +87,39 @@ def districts(days: pd.DataFrame, folder: Path) -> Iterator[Result]:
 
 
 def select(days: pd.DataFrame, folder: Path) -> Iterator[Result]:
-    """Search one district. Their loop is sampled: one candidate a year, times the candidates."""
+    """Search one district. Their loop is sampled: one candidate in every year, of the 32."""
     days = days[days.district == days.district.iloc[0]].dropna(subset=list(TAIL_COVARIATES))
     days.to_csv(data := folder / "district.csv", index=False)
-    search = ["--tail-covariates", ",".join(TAIL_COVARIATES), "--bands", "20,100"]
-    ours = measure([*XFLEX_R, "select", data, "--bulk", BULK, *search, "-o", folder / "selection"])
-    subsets = [each for size in range(4) for each in combinations(TAIL_COVARIATES, size)]
     dates = pd.to_datetime(days.date)
-    years, theirs = dates.dt.year - (dates.dt.month < 4), 0.0
-    for turn, year in enumerate(years.unique()):
-        days[years != year].to_csv(folder / "train.csv", index=False)
-        days[years == year].to_csv(folder / "test.csv", index=False)
-        tail = "~ " + (" + ".join(subsets[(3 * turn + 1) % len(subsets)]) or "1")
-        level = TAIL_LEVELS[turn % len(TAIL_LEVELS)]
-        files = folder / "train.csv", folder / "test.csv"
-        measure([*THEIRS, "candidate", *files, BULK, tail, level, 100, folder / "out.csv"])
-        theirs += pd.read_csv(folder / "out.csv").seconds[0] * len(subsets) * len(TAIL_LEVELS)
-    yield Result("select, one district (their loop sampled)", theirs, ours.seconds, 40)
+    years, seconds, errors = dates.dt.year - (dates.dt.month < 4), 0.0, []
+    for year in years.unique():
+        days[years != year].to_csv(train := folder / "train.csv", index=False)
+        days[years == year].to_csv(test := folder / "test.csv", index=False)
+        measure([*THEIRS, "candidate", train, test, BULK, TAIL, 0.9, folder / "out.csv"])
+        green = pd.read_csv(folder / "out.csv").sort_values("fit_data_row")
+        errors += list(green.cdf.to_numpy() - (days.faults[years == year] <= 20))
+        seconds += green.seconds.iloc[0]
+    search = ["--bulk", BULK, "--tail-covariates", ",".join(TAIL_COVARIATES), "--bands", "20,100"]
+    for shortcut in SHORTCUTS:
+        output = folder / f"selection{len(shortcut)}"
+        ours = measure([*XFLEX_R, "select", data, *search, *shortcut, "-o", output])
+        candidates = pd.read_csv(output / "candidates.csv").set_index(["tail", "tail_level"])
+        difference = abs(candidates.brier_green[TAIL, 0.9] - np.mean(np.square(errors)))
+        work = " ".join(["select, their loop sampled", *shortcut])
+        yield Result(work, seconds * len(candidates), ours.seconds, 40, difference, 1e-3)
 
 
 def replication(_: pd.DataFrame, folder: Path) -> Iterator[Result]:
     measure([*THEIRS, "replication", folder / "out.csv"])
     theirs = pd.read_csv(folder / "out.csv").iloc[0]
     options = ["--scenario", 1, "--xi", 0.3, "--methods", "xflex,qgam", "-o", folder / "paper"]
-    ours = measure([*XFLEX_R, "reproduce", *options, "--replications", REPLICATIONS])
-    cell = pd.read_csv(folder / "paper" / "rmse.csv").query("method == 'xflex' and level == 0.5")
-    # The two draw different samples, so their errors agree only roughly.
-    difference = abs(cell.rmse_mean.iloc[0] - theirs.median_rmse)
-    seconds = ours.seconds / REPLICATIONS
-    yield Result("one replication, as throughput", theirs.seconds, seconds, 8, difference, 0.5)
+    for shortcut in SHORTCUTS:
+        ours = measure([*XFLEX_R, "reproduce", *options, *shortcut, "--replications", REPLICATIONS])
+        cells = pd.read_csv(folder / "paper" / "rmse.csv").set_index(["method", "level"])
+        # The two draw different samples, so their errors agree only roughly.
+        difference = abs(cells.rmse_mean["xflex", 0.5] - theirs.median_rmse)
+        work = " ".join(["one replication, as throughput", *shortcut])
+        yield Result(work, theirs.seconds, ours.seconds / REPLICATIONS, 8, difference, 0.5)
 
 
 def predict(_: pd.DataFrame, folder: Path) -> Iterator[Result]:

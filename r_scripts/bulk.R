@@ -1,13 +1,11 @@
 # The bulk: additive quantile regression by qgam. Needs formula.R and design.R.
 
-# With the last three arguments left out, this is qgam's default fit, as in the paper.
-# `log_rates` is NULL for qgam's search, "plug-in", or one number a level.
-fit_bulk <- function(formula, data, levels, log_rates = NULL, err = NULL, control = list()) {
+# `log_rates` is "plug-in", or NULL for qgam's default search, as in the paper.
+fit_bulk <- function(formula, data, levels, log_rates = NULL) {
   suppressPackageStartupMessages(library(qgam))
   if (identical(log_rates, "plug-in")) log_rates <- plug_in_log_rates(formula, data, levels)
   qgam::mqgam(
-    form = formula, data = data, qu = levels, lsig = log_rates, err = err,
-    control = c(list(progress = FALSE), control)
+    form = formula, data = data, qu = levels, lsig = log_rates, control = list(progress = FALSE)
   )
 }
 
@@ -24,9 +22,9 @@ describe_quantile <- function(model, probe) {
 }
 
 # The entry point for Python. `probe` holds rows at which Python checks its own predictions.
-bulk_as_numbers <- function(terms, columns, levels, probe, settings = list()) {
+bulk_as_numbers <- function(terms, columns, levels, probe, log_rates = NULL) {
   formula <- build_formula(terms, "y")
-  fit <- do.call(fit_bulk, c(list(formula, build_frame(columns), levels), settings))
+  fit <- fit_bulk(formula, build_frame(columns), levels, log_rates)
   probe <- build_frame(probe)
   list(
     design = qgam::qdo(fit, levels[[1]], describe_design),
@@ -42,5 +40,7 @@ plug_in_log_rates <- function(formula, data, levels) {
   residual <- residuals(mgcv::gam(formula, data = data))
   half_width <- pmin(levels, 1 - levels) / 2
   spread <- quantile(residual, levels + half_width) - quantile(residual, levels - half_width)
+  # Tied counts can leave no spread at all.
+  spread <- pmax(spread, half_width * sd(residual) / 50)
   unname(log(levels * (1 - levels) * spread / (2 * half_width)))
 }

@@ -157,6 +157,10 @@ def test_stray_cells_and_long_references_stay_text(read):
     assert table["c"].tolist() == ["0x10", "7"]
 
 
+def test_a_header_with_a_blank_is_known_by_a_wanted_name(read):
+    assert read(",x1\n0,0.5\n1,0.7\n", columns=["x1", "x2"])["x1"].tolist() == [0.5, 0.7]
+
+
 def test_twin_headers_are_never_taken_for_each_other(read):
     assert list(read("a,a,b\n1,2,3\n")) == ["a (column 1)", "a (column 2)", "b"]
     with pytest.raises(InputError, match="2 columns that could be 'wind'"):

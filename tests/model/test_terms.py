@@ -56,7 +56,7 @@ def test_bulk_terms_predict_as_r_does(days, terms):
         days,
         np.log1p(days.faults.to_numpy()),
         [0.5],
-        settings={"log_rates": -1.0},
+        log_rates="plug-in",
     )
     assert fit.quantiles[0].difference_from_r < 1e-9
     np.testing.assert_array_equal(BulkFit.from_dict(fit.to_dict()).predict(days), fit.predict(days))

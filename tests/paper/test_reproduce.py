@@ -55,6 +55,18 @@ def test_another_choice_of_methods_fits_nothing_again(finished, run_cli, tmp_pat
     assert set(pd.read_csv(tmp_path / "rmse.csv").method) == {"qgam"}
 
 
+def test_quick_fits_are_announced_and_kept_apart_in_the_cache(finished, run_cli, tmp_path):
+    options = ["--methods", "qgam", "--quick", "--cache", finished[0] / "cache", "-o", tmp_path]
+    printed = run_cli(*QUICK, "--replications", 1, *options).stdout
+    record = json.loads((tmp_path / "study.json").read_text())
+    assert record["quick"] and record["cached_tasks"] == 0
+    assert "Quick fits" in printed and "Quick fits" not in finished[1]
+    exact = pd.read_csv(finished[0] / "rmse.csv").query("method == 'qgam'").reset_index()
+    quick = pd.read_csv(tmp_path / "rmse.csv")
+    assert quick.true_quantile.equals(exact.true_quantile)
+    assert not quick.rmse_mean.equals(exact.rmse_mean)
+
+
 def edgp_alone(replications, **options):
     return reproduce([SMALL], replications=replications, methods=["edgp"], **options)
 

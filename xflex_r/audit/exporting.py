@@ -100,7 +100,7 @@ def _settings(model: XFlexForecast) -> dict[str, Any]:
         "method": spec.method,
         "levels": _words(model.bulk_.levels),
         "called_levels": _words(levels_to_refit(model)),
-        "log_rates": model.parts_.QGAM_SETTINGS.get("log_rates", ""),
+        "log_rates": spec.log_rates or "",
         "tail_level": spec.tail_level,
         "family": spec.family if tail else "",
         "shape": tail.shape if tail else None,

@@ -36,6 +36,9 @@ jobs_option = click.option(
 drop_missing_option = click.option(
     "--drop-missing", is_flag=True, help="Drop and count rows with missing values."
 )
+quick_option = click.option(
+    "--quick", is_flag=True, help="Skip qgam's search for learning rates. Faster, and not exact."
+)
 
 _MODEL_OPTIONS = {
     "bulk": click.option(
@@ -63,6 +66,7 @@ _MODEL_OPTIONS = {
     ),
     "drop_missing": drop_missing_option,
     "strict": click.option("--strict", is_flag=True, help="Refuse a GJRM fit that ran away."),
+    "quick": quick_option,
     "timeout": click.option(
         "--timeout", default=1800.0, show_default=True, help="Seconds that one R call may take."
     ),

@@ -42,8 +42,8 @@ def bulk_task(model: XFlexForecast, train: pd.DataFrame, levels: Sequence[float]
     spec = model.specification
     names = [spec.response, *spec.bulk_formula.columns]
     arguments = {"model": model.clone(tail=None), "train": train[names], "levels": tuple(levels)}
-    key = [repr(spec.bulk_formula), spec.method, list(levels), fingerprint(train, names)]
-    return Task(fit_levels, arguments, key)
+    fitted_as = [repr(spec.bulk_formula), spec.method, spec.quick, list(levels)]
+    return Task(fit_levels, arguments, [*fitted_as, fingerprint(train, names)])
 
 
 def _expected_effort(task: Task) -> float:

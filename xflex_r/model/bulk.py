@@ -81,9 +81,9 @@ def fit_quantiles(
     levels: Sequence[float],
     *,
     timeout: float | None = None,
-    settings: dict[str, Any] | None = None,
+    log_rates: str | None = None,
 ) -> BulkFit:
-    """Fit every level in one call of mqgam. ``settings`` go to r_scripts/bulk.R's ``fit_bulk``."""
+    """Fit every level in one call of mqgam. ``log_rates`` is as in ``Specification``."""
     from xflex_r import rbridge
 
     covariates = Covariates.learn(formula, frame)
@@ -94,7 +94,7 @@ def fit_quantiles(
         "columns": {**covariates.for_r(values), "y": response},
         "levels": tuple(levels),
         "probe": covariates.for_r(probe),
-        "settings": settings or {},
+        **({"log_rates": log_rates} if log_rates else {}),
     }
     try:
         reply = rbridge.call("bulk_as_numbers", arguments, package="qgam", timeout=timeout)

@@ -10,7 +10,7 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from statistics import NormalDist
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,6 @@ _NORMAL = NormalDist()
 
 class CalibratedFit(MethodFit):
     LEVELS = (0.02, 0.1, 0.25, 0.5, 0.75, 0.95, 0.98)
-    QGAM_SETTINGS: ClassVar[dict[str, Any]] = {"log_rates": "plug-in"}
 
     @classmethod
     def bulk_response(cls, specification: Specification, data: TrainingData) -> Floats:

@@ -42,6 +42,8 @@ class XFlexForecast:
         family: ``"DGP"``; ``"DGP0"``, with shape 0; or ``"DGPII"``, with a positive shape.
         missing: ``"refuse"`` training rows with missing values, or ``"drop"`` and count them.
         strict: refuse a GJRM fit that has run away, in place of repairing it.
+        quick: skip qgam's search for its learning rates, which moves the paper's method's
+            quantiles. The calibrated method never searches.
         timeout: seconds that one call of R may take, or None for no limit.
     """
 
@@ -56,13 +58,14 @@ class XFlexForecast:
         family: str = "DGP",
         missing: str = "refuse",
         strict: bool = False,
+        quick: bool = False,
         timeout: float | None = DEFAULT_TIMEOUT,
     ) -> None:
         if timeout is not None and not timeout > 0:
             raise InputError(f"The time limit must be above zero, not {timeout}.")
         chosen: Any = _METHODS.get(method, PaperFit).LEVELS if levels is None else levels
         self.specification = Specification(
-            bulk, tail, chosen, tail_level, method, family, missing, strict
+            bulk, tail, chosen, tail_level, method, family, missing, strict, quick
         )
         self.timeout = timeout
         self._parts: MethodFit | None = None
@@ -106,7 +109,7 @@ class XFlexForecast:
                 bulk = self._fit_bulk(training, spec.fitted_levels)
             elif bulk.key != self._bulk_key(training):
                 raise InputError(
-                    "This bulk was fitted on other rows, or another formula or method."
+                    "This bulk was fitted on other rows, or another formula, method or shortcut."
                 )
             tail_fitter = partial(
                 fit_tail, family=spec.family, strict=spec.strict, timeout=self.timeout
@@ -133,8 +136,9 @@ class XFlexForecast:
         return replace(fit, key=self._bulk_key(training))
 
     def _bulk_key(self, training: TrainingData) -> str:
-        formula = self.specification.bulk_formula
-        return content_sha256([repr(formula), self.specification.method, training.sha256(formula)])
+        spec, formula = self.specification, self.specification.bulk_formula
+        shortcut = ["quick"] if spec.quick else []
+        return content_sha256([repr(formula), spec.method, training.sha256(formula), *shortcut])
 
     def fit_warnings(self) -> list[XFlexWarning]:
         """Return what a user should know of the fit. R's own warnings are in the summary."""

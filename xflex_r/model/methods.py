@@ -26,7 +26,6 @@ class MethodFit(ABC):
     """A method's fitted parts. ``calibration`` holds any further numbers, as plain data."""
 
     LEVELS: ClassVar[tuple[float, ...]]
-    QGAM_SETTINGS: ClassVar[dict[str, Any]] = {}
 
     specification: Specification
     bulk: BulkFit
@@ -52,7 +51,7 @@ class MethodFit(ABC):
             cls.bulk_response(specification, data),
             levels,
             timeout=timeout,
-            settings=cls.QGAM_SETTINGS,
+            log_rates=specification.log_rates,
         )
 
     @abstractmethod

@@ -22,7 +22,7 @@ class PaperFit(MethodFit):
 
     @classmethod
     def bulk_response(cls, specification: Specification, data: TrainingData) -> Floats:
-        if (zeros := np.mean(data.counts == 0)) >= 0.5:
+        if (zeros := np.mean(data.counts == 0)) >= 0.5 and not specification.quick:
             warnings.warn(
                 f"{zeros:.0%} of the counts are zero, and on such data the paper's method can "
                 'take many minutes. The method "calibrated" fits them in seconds.',
@@ -50,6 +50,10 @@ class PaperFit(MethodFit):
     def scale(self, frame: pd.DataFrame) -> Floats:
         assert self.tail is not None
         return self.tail.scale(frame)
+
+    def remarks(self) -> list[str]:
+        shortcut = "Quick fit: the learning rates come from a formula, not the paper's search."
+        return [*super().remarks(), *([shortcut] if self.specification.quick else [])]
 
     def distribution(self, frame: pd.DataFrame) -> Spliced:
         levels = self.bulk.levels

@@ -40,6 +40,7 @@ class Specification:
     family: str
     missing: str
     strict: bool
+    quick: bool = False
 
     def __post_init__(self) -> None:
         _choose("method", self.method, METHODS)
@@ -78,6 +79,11 @@ class Specification:
     def columns(self) -> list[str]:
         """The covariates' columns, which a forecast needs."""
         return list(dict.fromkeys(self.bulk_formula.columns + self.tail_formula.columns))
+
+    @property
+    def log_rates(self) -> str | None:
+        """Where qgam's learning rates come from: ``"plug-in"``, or None for its own search."""
+        return "plug-in" if self.quick or self.method == "calibrated" else None
 
     @property
     def fitted_levels(self) -> tuple[float, ...]:

@@ -33,13 +33,15 @@ _TAILS = {1: "~ 1", 2: "~ x2", 3: "~ s(x2, k=10)"}
 Result = dict[str, list[dict[str, Any]]]
 
 
-def quantile_methods(setting: Setting, days: Floats, replication: int, formula: str) -> Result:
+def quantile_methods(
+    setting: Setting, days: Floats, replication: int, formula: str, quick: bool = False
+) -> Result:
     """Fit one bulk, and score whichever of X-flexForecast and qgam alone have its formula."""
     train, test = simulate(setting, days, replication)
     with_tail = formula == FORMULAS["xflex"][setting.scenario]
     if with_tail:
         rbridge.warm_up("GJRM")
-    alone = XFlexForecast(formula, None, levels=LEVELS, tail_level=setting.tail_level)
+    alone = XFlexForecast(formula, None, levels=LEVELS, tail_level=setting.tail_level, quick=quick)
     bulk = alone.fit_bulk(train.frame)
     result: Result = {"scores": [], "fits": []}
     if formula == FORMULAS["qgam"][setting.scenario]:
@@ -48,7 +50,7 @@ def quantile_methods(setting: Setting, days: Floats, replication: int, formula: 
         forecast = alone.predict(test.frame, warn=False)
         result["scores"] += _scores(test, quantiles, forecast, LEVELS, method="qgam")
     if with_tail:
-        scores, fit = _xflex(_model(setting), train, test, bulk, LEVELS)
+        scores, fit = _xflex(_model(setting, quick), train, test, bulk, LEVELS)
         result["scores"] += [{"method": "xflex", **each} for each in scores]
         result["fits"].append({"method": "xflex", **fit})
     return result
@@ -72,14 +74,16 @@ def threshold_grid(setting: Setting) -> list[float]:
     return [round(setting.tail_level + step / 100, 10) for step in range(-5, 6)]
 
 
-def threshold_methods(setting: Setting, days: Floats, replication: int) -> Result:
+def threshold_methods(
+    setting: Setting, days: Floats, replication: int, quick: bool = False
+) -> Result:
     """Fit a tail above each level of the grid, from one bulk, and above the true threshold."""
     train, test = simulate(setting, days, replication)
     rbridge.warm_up("GJRM")
     grid = threshold_grid(setting)
     # Levels above the tail's would serve only for sorting, and they take most of qgam's time.
     below = {level: [p for p in LEVELS if p < level] for level in grid}
-    model = _model(setting)
+    model = _model(setting, quick)
     bulk = model.fit_bulk(train.frame, levels=[*below[grid[-1]], *grid])
     result: Result = {"scores": [], "fits": []}
     for tail_level in grid:
@@ -94,9 +98,9 @@ def threshold_methods(setting: Setting, days: Floats, replication: int) -> Resul
     return result
 
 
-def _model(setting: Setting) -> XFlexForecast:
+def _model(setting: Setting, quick: bool) -> XFlexForecast:
     bulk, tail = FORMULAS["xflex"][setting.scenario], _TAILS[setting.scenario]
-    return XFlexForecast(bulk, tail, levels=LEVELS, tail_level=setting.tail_level)
+    return XFlexForecast(bulk, tail, levels=LEVELS, tail_level=setting.tail_level, quick=quick)
 
 
 def _xflex(

@@ -75,6 +75,7 @@ def reproduce(
     replications: int,
     methods: Sequence[str] = tuple(METHODS),
     days: Days | None = None,
+    quick: bool = False,
     executor: Executor | None = None,
 ) -> Reproduction:
     """Run the paper's simulations. Without ``days``, they resample a synthetic stand-in."""
@@ -83,11 +84,13 @@ def reproduce(
 
     def parts(setting: Setting) -> list[Part]:
         bulks = {FORMULAS[name][setting.scenario] for name in methods if name != "edgp"}
-        found: list[Part] = [(quantile_methods, (each,)) for each in sorted(bulks, reverse=True)]
+        found: list[Part] = [
+            (quantile_methods, (each, quick)) for each in sorted(bulks, reverse=True)
+        ]
         return [*found, (edgp_method, ())] if "edgp" in methods else found
 
     runs = run_replications(
-        settings, parts, replications=replications, days=days, executor=executor
+        settings, parts, replications=replications, days=days, quick=quick, executor=executor
     )
     # A shared bulk scores both of its methods, whether or not both were asked for.
     scores, fits = (table[table["method"].isin(methods)] for table in (runs.scores, runs.fits))

@@ -28,7 +28,7 @@ _TASKS_AT_ONCE = 2000
 _WETTEST_DAY_METRES = 2.0
 
 # A function of replication.py, and its arguments after the replication's number.
-Part = tuple[Callable[..., Result], tuple[str, ...]]
+Part = tuple[Callable[..., Result], tuple[Any, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,8 @@ class Runs:
             f"Fits: {record['tasks']:,}, with {record['cached_tasks']:,} from the cache.",
             f"Covariates: {record['covariates']}.",
         ]
+        if record["quick"]:
+            lines.append("Quick fits: qgam's learning rates come from a formula, not its search.")
         lines += {
             f"Scenario 2's tail reads the rain in {each['rain_unit']}. xflex4cast's simulator has "
             "m; the true quantiles in the paper's table are those of cm (--rain-unit)."
@@ -72,6 +74,7 @@ def run_replications(
     *,
     replications: int,
     days: Days | None,
+    quick: bool,
     executor: Executor | None,
 ) -> Runs:
     """Run each part of each replication. One that fails is recorded, and the others go on."""
@@ -112,6 +115,7 @@ def run_replications(
         "xflex_r": __version__,
         "settings": [asdict(setting) for setting in chosen],
         "replications": int(replications),
+        "quick": quick,
         "covariates": days.description,
         "covariates_sha256": days.sha256,
         "tasks": len(tasks),

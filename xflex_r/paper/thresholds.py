@@ -77,6 +77,7 @@ def threshold_study(
     *,
     replications: int,
     days: Days | None = None,
+    quick: bool = False,
     executor: Executor | None = None,
 ) -> ThresholdStudy:
     """Refit scenario 1's tail at eleven levels, from 0.05 below 1 - phi to 0.05 above it."""
@@ -85,9 +86,10 @@ def threshold_study(
         raise InputError(f"The threshold study needs scenario 1, and phi of {_LEAST_PHI} or more.")
     runs = run_replications(
         chosen,
-        lambda _: [(threshold_methods, ())],
+        lambda _: [(threshold_methods, (quick,))],
         replications=replications,
         days=days,
+        quick=quick,
         executor=executor,
     )
     errors = runs.scores.groupby([*SETTING, "scoring", "tail_level", "level"], as_index=False).agg(

@@ -139,6 +139,7 @@ class Model(Formulas):
     selection: str | None = _key(None, "The folder or table from xflex-r select.", "selection")
     missing: Literal["refuse", "drop"] = _key("refuse", "Or drop the days that lack a covariate.")
     strict: bool = False
+    quick: bool = False
     timeout: Annotated[float, Field(gt=0)] = DEFAULT_TIMEOUT
 
 

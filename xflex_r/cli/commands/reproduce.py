@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from xflex_r.cli.cluster import cluster_options
-from xflex_r.cli.options import INPUT_FILE, Numbers, output_option
+from xflex_r.cli.options import INPUT_FILE, Numbers, output_option, quick_option
 from xflex_r.cli.tables import table_options
 
 
@@ -43,6 +43,7 @@ from xflex_r.cli.tables import table_options
 )
 @click.option("--rows", default=5000, show_default=True, help="Days to train on, and to test on.")
 @click.option("--seed", default=0, show_default=True, help="Another seed gives other samples.")
+@quick_option
 @cluster_options
 @output_option("The folder for the results. Without --cache, it also holds the cache.")
 @table_options
@@ -57,6 +58,7 @@ def command(
     rain_unit: str,
     rows: int,
     seed: int,
+    quick: bool,
     cluster: dict[str, Any],
     output: Path,
     reading: dict[str, Any],
@@ -82,7 +84,7 @@ def command(
         for number, shape, share in product(scenarios, xi, shares)
     ]
     require_writable(output / "report.md")
-    options: dict[str, Any] = {"replications": replications}
+    options: dict[str, Any] = {"replications": replications, "quick": quick}
     if methods is not None:
         options["methods"] = [name.strip().lower() for name in methods.split(",")]
     if covariates:

@@ -59,8 +59,11 @@ def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
     wide = [at for at in wordy if 2 * len(filled[at]) > usual]
 
     named = {at: wanted_in(filled[at], request) for at in wide}
+    if not any(named.values()):
+        # Blank headers make a row look narrow, but a wanted name still marks it.
+        named = {at: wanted_in(filled[at], request) for at in wordy[:1] if len(rows[at]) >= usual}
     if any(named.values()):
-        return max(wide, key=lambda at: named[at])
+        return max(named, key=lambda at: named[at])
     first_full = next(at for at, row in filled.items() if len(row) >= usual)
     if first_full in wordy:
         return first_full
