@@ -24,7 +24,7 @@ def demo(tmp_path_factory, run_cli):
 
 
 @pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, demo, tmp_path, monkeypatch):
     shutil.copytree(demo, tmp_path / demo.name)
     monkeypatch.chdir(tmp_path)

@@ -71,7 +71,8 @@ class CheckReport:
             for name, rows in self.failures.items()
         ]
         verdict = "Passed" if self.passed else "FAILED"
-        closing = f"{verdict}: {self.rows:,} rows; the CDFs differ by at most {self.largest_difference:.1e}."
+        gap = self.largest_difference
+        closing = f"{verdict}: {self.rows:,} rows; the CDFs differ by at most {gap:.1e}."
         return "\n".join([*lines, closing])
 
 
