@@ -242,3 +242,9 @@ def test_the_command(run_cli, tmp_path, ending):
     ]
     assert log.name in run_cli("counts", log, *options, "-o", log, status=1).output
     assert "twice" in run_cli("counts", log, log, *options, "-o", output, status=1).output
+
+
+def test_districts_that_differ_only_in_punctuation_are_pointed_out():
+    log = LOG.assign(area=["North", "North", "North.", "South", "South"])
+    with pytest.warns(XFlexWarning, match=r"'North', 'North\.' are counted apart"):
+        assert set(series(count(log))) == {"North", "North.", "South"}

@@ -27,6 +27,15 @@ def header_key(text: object) -> str:
     return name_key(str(text).replace("_", " "))
 
 
+def lookalikes(names: Iterable[str]) -> list[list[str]]:
+    """Return each group of names that differ only in spaces and punctuation."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        letters = (each for each in name_key(name) if unicodedata.category(each)[0] not in "PZ")
+        groups.setdefault("".join(letters), []).append(name)
+    return [group for group in groups.values() if len(group) > 1]
+
+
 def matching_headers(headers: list[Any], name: str) -> list[Any]:
     """Return the headers that ``name`` may mean. A closer spelling hides the looser ones."""
     for key in (str, name_key, header_key):

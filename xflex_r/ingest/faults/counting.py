@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from xflex_r.errors import InputError
+from xflex_r.errors import InputError, listing
 from xflex_r.ingest.faults.account import FaultCounts
 from xflex_r.ingest.faults.coverage import Gap
 from xflex_r.ingest.faults.filters import Filter
@@ -18,7 +18,7 @@ from xflex_r.ingest.faults.grid import Period, warn
 from xflex_r.ingest.faults.rows import Columns, circuit_districts, reduce_log
 from xflex_r.ingest.faults.tally import tally
 from xflex_r.ingest.faults.windows import Windows
-from xflex_r.ingest.names import as_names
+from xflex_r.ingest.names import as_names, lookalikes
 from xflex_r.ingest.tables.layout import Request
 from xflex_r.ingest.tables.reading import read_grid, read_table, to_frame
 from xflex_r.progress import progress
@@ -97,7 +97,10 @@ def count_faults(
         for condition in filters:
             if doubt := condition.doubt():
                 warn(doubt)
-        return tally(reduced, mapping, period)
+        result = tally(reduced, mapping, period)
+    for group in lookalikes(result.counts["district"].unique()):
+        warn(f"{listing(group)} are counted apart. If they are one district, spell them alike.")
+    return result
 
 
 def _period(windows: Windows, start: object, end: object, gaps: Iterable[str]) -> Period:
