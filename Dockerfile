@@ -50,9 +50,9 @@ ENV HOME=/var/tmp
 WORKDIR /data
 # An image that cannot fit through qgam and GJRM does not build. The counts are synthetic.
 RUN set -eu; \
-    Rscript -e 'set.seed(1); wind <- rgamma(400, 6); faults <- rnbinom(400, 3, mu = exp(1 + wind / 6))' \
+    Rscript -e 'set.seed(1); wind <- rgamma(600, 6); faults <- rpois(600, rlnorm(600, 1 + wind / 6))' \
       -e 'write.csv(data.frame(faults, wind), "days.csv", row.names = FALSE)'; \
-    xflex-r fit days.csv --bulk 'faults ~ s(wind, bs="cr", k=4)' -o model.xflex; \
+    xflex-r fit days.csv --bulk 'faults ~ s(wind, bs="cr", k=4)' --strict -o model.xflex; \
     xflex-r check model.xflex days.csv; \
     rm days.csv model.xflex
 ENTRYPOINT ["xflex-r"]

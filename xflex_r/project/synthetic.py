@@ -128,6 +128,8 @@ class SyntheticNetwork:
             gale = np.logaddexp(0, (wind[cells].max(axis=(1, 2, 3)) - 10) / 1.5) * 1.5
             wet = 1000 * rain[cells].sum(axis=1).mean(axis=(1, 2))
             luck = (0.16 + 0.012 * gale) * (shared + random.gumbel(size=_HISTORY) - 0.6)
+            # Rare local damage gives the counts a heavy tail, as real networks have.
+            luck += random.exponential(0.45, _HISTORY) * (random.random(_HISTORY) < 0.08)
             rate = calm * (1 + 0.1 * gale + 0.08 * gale**2) * np.exp(0.015 * wet + luck)
             for planned, mean in ((False, rate), (True, np.full(_HISTORY, 0.6))):
                 days = np.repeat(np.arange(_HISTORY), random.poisson(mean))
