@@ -38,10 +38,10 @@ def main() -> None:
         folder = Path(name)
         model = folder / "m.xflex"
 
-        def fit(method: str, districts: int, rows: int) -> list:
+        def fit(method: str, districts: int, rows: int, *more: str) -> list:
             data = write_days(folder / "days.csv", districts, rows)
             options = ["--bulk", BULK, "--tail", "~ wind", "--method", method, "--by", "district"]
-            return [*XFLEX_R, "fit", data, *options, "-o", model]
+            return [*XFLEX_R, "fit", data, *options, *more, "-o", model]
 
         def predict(rows: int) -> list:
             data = write_days(folder / "new.csv", 3, rows // 3)
@@ -49,6 +49,7 @@ def main() -> None:
 
         jobs = {
             "paper fit, 1,800 rows": lambda n: fit("paper", 1, 1800 * n),
+            "quick paper fit, 1,800 rows": lambda n: fit("paper", 1, 1800 * n, "--quick"),
             "calibrated fit, 1,800 rows": lambda n: fit("calibrated", 1, 1800 * n),
             "calibrated fit, 3 districts": lambda n: fit("calibrated", 3 * n, 1800),
             "predict, 30,000 rows": lambda n: predict(30_000 * n),

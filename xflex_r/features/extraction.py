@@ -19,6 +19,7 @@ from xflex_r.ingest.weather.variables import DAY, HOUR, VARIABLES
 
 #: Values of one variable held at once.
 BLOCK_VALUES = 2_000_000
+_SITES_IN_CACHE = 32
 _MEAN = Feature("", statistic="mean")
 
 
@@ -38,6 +39,7 @@ class Extractor:
         self, run: int | None, members: np.ndarray, span: Span, advance: Callable[[int], None]
     ) -> dict[str, np.ndarray]:
         shape = len(self.districts.names), len(members), len(span)
+        _keep_freed_blocks()
         results = {feature.name: np.empty(shape) for feature in self._features}
         if run is None:
             length = int(np.diff(span.edges).max())
@@ -89,6 +91,14 @@ class Extractor:
         return results
 
 
+def _keep_freed_blocks() -> None:
+    """Spare each block its page faults, which can cost as much as the arithmetic.
+
+    glibc keeps freed memory up to twice the largest allocation under 32 MiB that it has freed.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
 def _speed(east: Series, north: Series) -> Series:
     start, end, u, v = east.start, east.end, east.values, north.values
     if not (np.array_equal(start, north.start) and np.array_equal(end, north.end)):
@@ -96,9 +106,11 @@ def _speed(east: Series, north: Series) -> Series:
         end = np.minimum(end[in_east], north.end[in_north])
         u, v = u[..., in_east], v[..., in_north]
     # Several times faster than np.hypot, whose guard against overflow wind does not need.
-    speed = np.square(u)
-    speed += np.square(v)
-    return Series(start, end, np.sqrt(speed, out=speed))
+    speed = np.empty(u.shape)
+    for first in range(0, len(u), _SITES_IN_CACHE):
+        sites = slice(first, first + _SITES_IN_CACHE)
+        np.sqrt(np.square(u[sites]) + np.square(v[sites]), out=speed[sites])
+    return Series(start, end, speed)
 
 
 def _direction(east: np.ndarray, north: np.ndarray) -> np.ndarray:

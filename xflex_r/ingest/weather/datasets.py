@@ -242,4 +242,7 @@ class _Reader:
             raise unreadable(self.source, error) from None
         values = piece.transpose(*self.member, *self.time, *self.space).values
         values = values.reshape(member_count, row_count, -1)
-        return values[member_at[:, None], row_at].transpose(2, 0, 1)
+        for axis, wanted in enumerate((member_at, row_at)):
+            if not np.array_equal(wanted, np.arange(values.shape[axis])):
+                values = values.take(wanted, axis)
+        return values.transpose(2, 0, 1)

@@ -169,7 +169,8 @@ class Sampler:
             return layer.valid[rows], np.empty(shape), spans
 
         factor, offset = self._archive.conversion(layer)
-        values = values * factor + offset
+        if (factor, offset) != (1, 0):
+            values = values * factor + offset
         for extreme in (np.nanmin(values), np.nanmax(values)):
             if not variable.possible[0] <= extreme <= variable.possible[1]:
                 raise InputError(
