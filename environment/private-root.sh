@@ -98,7 +98,7 @@ ensure_layer() {
     flock 9
   fi
   if [ ! -e "$root/.ready-core" ]; then
-    say "building the pinned environment in $root, once. It takes about five minutes."
+    say "building the pinned environment in $root, once. It takes about six minutes."
     [ -e "$root/.ready-base" ] || with_progress bootstrap
     with_progress provision core
     touch "$root/.ready-core"

@@ -138,3 +138,12 @@ def test_one_failing_district_does_not_lose_the_others(small_model):
         models.predict(rest.assign(district="Nort"))
     with pytest.raises(InputError, match="No district was fitted"):
         DistrictModels(XFlexForecast("faults ~ gust")).fit(days)
+
+
+def test_a_tail_that_explodes_beyond_its_exceedances_is_warned_of(small_model):
+    assert not any("extrapolates" in str(each) for each in small_model.fit_warnings())
+    # The scale rises with wind, and one day of enormous wind has no faults.
+    days = DAYS.assign(gust=DAYS.wind)
+    days.loc[0, ["gust", "faults"]] = 200, 0
+    with pytest.warns(XFlexWarning, match="The tail extrapolates"):
+        small_model.clone(tail="~ gust", quick=True).fit(days)

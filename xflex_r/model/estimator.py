@@ -27,6 +27,7 @@ from xflex_r.progress import progress
 from xflex_r.storage import PathLike, content_sha256
 
 DEFAULT_TIMEOUT = 1800.0
+_MOST_OVERREACH = 10
 _METHODS: dict[str, type[MethodFit]] = {"paper": PaperFit, "calibrated": CalibratedFit}
 
 
@@ -121,6 +122,7 @@ class XFlexForecast:
             "dropped_rows": training.dropped,
             "data_sha256": data_hash,
             "ranges": training.ranges(spec.bulk_formula, spec.tail_formula),
+            "tail_overreach": parts.tail_overreach(training),
             "environment": describe_environment(package="qgam"),
         }
         self._parts, self._provenance = parts, provenance
@@ -155,6 +157,14 @@ class XFlexForecast:
             )
         if self.tail_ and not self.tail_.converged:
             found.append(XFlexWarning("The tail's fit did not converge. Try a simpler tail."))
+        if (overreach := self.provenance_.get("tail_overreach", 1)) > _MOST_OVERREACH:
+            found.append(
+                XFlexWarning(
+                    f"The tail extrapolates: on some training days its scale is {overreach:,.0f} "
+                    "times the largest of any exceedance. Use plain terms in the tail, or "
+                    "transform a skewed covariate."
+                )
+            )
         return found
 
     @property

@@ -78,6 +78,13 @@ class MethodFit(ABC):
     @abstractmethod
     def distribution(self, frame: pd.DataFrame) -> Spliced: ...
 
+    def tail_overreach(self, data: TrainingData) -> float:
+        """Return the largest scale of any training day, over the largest of an exceedance."""
+        if self.tail is None:
+            return 1.0
+        scale, excess = self.scale(data.frame), self.tail_problem(data)[2]
+        return float(scale.max() / scale[excess >= 0].max())
+
     def remarks(self) -> list[str]:
         """Return the lines that the summary needs beyond qgam's and GJRM's own numbers."""
         infinite = "With a shape of 1 or more the mean is infinite; quantiles and bands hold."
