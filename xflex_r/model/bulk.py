@@ -89,7 +89,7 @@ def fit_quantiles(
     covariates = Covariates.learn(formula, frame)
     values = covariates.encode(frame)
     probe = covariates.probe(values)
-    arguments = {
+    arguments: dict[str, Any] = {
         "terms": covariates.terms_for_r(formula),
         "columns": {**covariates.for_r(values), "y": response},
         "levels": tuple(levels),
