@@ -13,9 +13,10 @@ fi
 
 step() { echo "==> $*"; }
 
+# Usage: apt_install LIST [NICENESS]
 apt_install() {
   sed 's/#.*//' "$here/pins/$1" |
-    xargs apt-get install --yes --no-install-recommends \
+    xargs nice -n "${2:-0}" apt-get install --yes --no-install-recommends \
       -o Dpkg::Options::=--force-unsafe-io -o Acquire::Retries=3
 }
 
@@ -32,7 +33,8 @@ install_core() {
   step "Installing R"
   apt_install debian-r.txt
   step "Installing Python, and compiling GJRM and its imports (the longest step)"
-  apt_install debian-python.txt &
+  # GJRM waits for its imports and then uses one core, so they go first and Python fills the gap.
+  apt_install debian-python.txt 19 &
   local python_job=$! status=0
   rm -rf /usr/local/lib/R/site-library/00LOCK*
   Rscript "$project/r_scripts/restore.R" "$project/renv.lock" /usr/local/lib/R/site-library \
