@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from xflex_r.evaluation.verification.drift import LEVEL, RECENT_DAYS, p_value
+from xflex_r.record.verification.drift import LEVEL, RECENT_DAYS, p_value
 
 TRIALS = 10_000
 

@@ -20,8 +20,8 @@ from forecast import LEADS, R_LOADING
 from measuring import XFLEX_R, Cost, measure
 
 import xflex_r
+from xflex_r.notices import quietly
 from xflex_r.project import run_project
-from xflex_r.report.notes import quietly
 
 BULK, TAIL = 'faults ~ s(wind, bs="cr", k=5) + rain', "~ wind"
 MOST_OF_FORECAST, MOST_MIB, MOST_OF_R = 3, 10, 0.5

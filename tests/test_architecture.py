@@ -11,10 +11,10 @@ from support import CHECKOUT
 
 PACKAGE = CHECKOUT / "xflex_r"
 LAYERS = [
-    *("_aliases", "errors", "arrays", "storage", "progress", "notebook", "schema"),
-    *("distributions", "scores"),
-    *("sources", "ingest", "features", "rbridge", "execution", "model", "ensemble", "evaluation"),
-    *("audit", "paper", "report", "project", "cli", "__main__"),
+    *("_aliases", "errors", "notices", "arrays", "storage", "codec", "progress", "notebook"),
+    *("schema", "distributions", "scores", "sources", "ingest", "screen", "features"),
+    *("rbridge", "execution", "model", "ensemble", "evaluation", "record"),
+    *("audit", "paper", "report", "diagnostics", "project", "cli", "__main__"),
 ]
 MODULES = sorted(path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 

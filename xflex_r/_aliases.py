@@ -1,4 +1,4 @@
-"""Every old name of a module, so that a program written for an earlier release still imports."""
+"""Every old name, so that a program written for an earlier release still imports."""
 
 from __future__ import annotations
 
@@ -33,6 +33,11 @@ MOVED = {
     "evaluation.selecting": "evaluation.selection.search",
     "evaluation.selection": "evaluation.selection.result",
     "evaluation.tasks": "execution.tasks",
+    "evaluation.verification": "record.verification",
+    "evaluation.verification.drift": "record.verification.drift",
+    "evaluation.verification.outcomes": "record.verification.outcomes",
+    "evaluation.verification.result": "record.verification.result",
+    "evaluation.verification.rows": "record.verification.rows",
     "features.joining": "features.join",
     "features.members": "schema.members",
     "features.preceding": "features.past_rain",
@@ -59,18 +64,49 @@ MOVED = {
     "model.tail": "model.fits.tail",
     "model.terms": "model.formula.terms",
     "model.training": "model.training_data",
-    "project.auditing": "project.run_audit",
+    "project.auditing": "project.audit.run_folder",
+    "project.checks": "project.config.checks",
+    "project.demo": "project.demo.files",
+    "project.demo_record": "project.demo.earlier_issues",
+    "project.discovery": "project.init.discovery",
+    "project.districts": "project.config.districts",
     "project.evaluating": "project.steps.evaluation",
+    "project.first_file": "project.init.first_file",
+    "project.first_parts": "project.init.first_parts",
     "project.fitting": "project.steps.fit",
+    "project.folder": "project.engine.folder",
+    "project.forecast_audit": "project.audit.issue",
     "project.forecasting": "project.steps.forecast",
     "project.history": "project.steps.history",
-    "project.loading": "project.project_file",
+    "project.issue_file": "record.issue_file",
+    "project.loading": "project.config.project_file",
+    "project.log_sites": "project.init.log_sites",
+    "project.manifest": "project.engine.manifest",
+    "project.messages": "project.config.messages",
+    "project.project_file": "project.config.project_file",
+    "project.recipe": "record.recipe",
+    "project.record": "record.store",
+    "project.results": "project.engine.results",
+    "project.run_audit": "project.audit.run_folder",
+    "project.runner": "project.engine.runner",
     "project.running": "project.run",
-    "project.starting": "project.first_file",
-    "project.writing": "project.template",
+    "project.settings": "project.config.settings",
+    "project.starting": "project.init.first_file",
+    "project.step": "project.engine.step",
+    "project.synthetic": "project.demo.synthetic",
+    "project.table_uses": "project.init.table_uses",
+    "project.template": "project.config.template",
+    "project.writing": "project.config.template",
     "report.drawing": "report.marks",
     "report.embedding": "report.inline",
+    "report.notes": "notices",
     "report.wording": "report.phrases",
+    "sources.notices": "sources.console",
+}
+
+#: Functions and classes that have left a module: the old dotted name, and the new one.
+MOVED_NAMES = {
+    "errors.warn": "notices.warn",
 }
 
 
@@ -104,5 +140,17 @@ def once_a_module(package: str) -> Callable[[str], object]:
         if name.startswith("_") or find_spec(f"{package}.{name}"):
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         return getattr(import_module(module), name)
+
+    return find
+
+
+def moved_names(module: str) -> Callable[[str], object]:
+    """Return the ``__getattr__`` of a module that some of ``MOVED_NAMES`` have left."""
+
+    def find(name: str) -> object:
+        if not (new := MOVED_NAMES.get(f"{module.removeprefix('xflex_r.')}.{name}")):
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        home, _, name = new.rpartition(".")
+        return getattr(import_module(f"xflex_r.{home}"), name)
 
     return find

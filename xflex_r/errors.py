@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, Self
+
+from xflex_r._aliases import moved_names
+
+__getattr__ = moved_names(__name__)
 
 
 class Setting(NamedTuple):
@@ -123,16 +126,6 @@ class ExtrapolationWarning(XFlexWarning):
 
 class TailRepairWarning(XFlexWarning):
     """GJRM's fit was not the maximum of the likelihood, and was replaced."""
-
-
-def warn(*parts: object, category: type[XFlexWarning] = XFlexWarning) -> None:
-    """Give a warning.
-
-    Args:
-        *parts: the parts of a ``Message``.
-        category: the warning's class.
-    """
-    warnings.warn(category(*parts), stacklevel=3)
 
 
 def did_you_mean(name: object, known: Iterable[object]) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from xflex_r.errors import InputError, XFlexWarning
-from xflex_r.project.log_sites import sites_from_log
+from xflex_r.project.init.log_sites import sites_from_log
 
 pytestmark = pytest.mark.filterwarnings("error::xflex_r.errors.XFlexWarning")
 

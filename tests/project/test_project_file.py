@@ -8,8 +8,8 @@ from support import CHECKOUT
 
 from xflex_r.errors import InputError
 from xflex_r.project import load_project
-from xflex_r.project.settings import District, Settings, Table
-from xflex_r.project.template import project_text
+from xflex_r.project.config.settings import District, Settings, Table
+from xflex_r.project.config.template import project_text
 
 FAULTS = '[faults]\ntable = "daily.csv"\n'
 MANUAL = CHECKOUT / "docs" / "project-file.md"

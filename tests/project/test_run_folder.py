@@ -3,10 +3,11 @@ import shutil
 
 import pytest
 
-from xflex_r.errors import InputError, ModelFileError, Setting, XFlexWarning, warn
-from xflex_r.project import folder as folder_module
+from xflex_r.errors import InputError, ModelFileError, Setting, XFlexWarning
+from xflex_r.notices import warn
 from xflex_r.project import read_manifest
-from xflex_r.project.folder import open_run_folder
+from xflex_r.project.engine import folder as folder_module
+from xflex_r.project.engine.folder import open_run_folder
 from xflex_r.storage import file_sha256
 
 

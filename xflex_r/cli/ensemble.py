@@ -110,7 +110,8 @@ def load_bands(banding: Banding, districts: list[str]) -> DistrictBands | None:
 
 
 def _with_default(own: Any, usual: Any, districts: list[str], path: Path) -> DistrictBands:
-    from xflex_r.errors import did_you_mean, warn
+    from xflex_r.errors import did_you_mean
+    from xflex_r.notices import warn
     from xflex_r.schema.districts import ByDistrict
 
     bands = ByDistrict({name: own.get(name, usual) for name in districts})

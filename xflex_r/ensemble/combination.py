@@ -18,8 +18,9 @@ from xflex_r.distributions import (
     Spliced,
 )
 from xflex_r.ensemble.members import require_choice
-from xflex_r.errors import InputError, Setting, ShortfallWarning, warn
+from xflex_r.errors import InputError, Setting, ShortfallWarning
 from xflex_r.model import Model
+from xflex_r.notices import warn
 from xflex_r.schema.members import HRES
 
 if TYPE_CHECKING:

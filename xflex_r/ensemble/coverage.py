@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.arrays import Rows
-from xflex_r.errors import NoForecastWarning, ShortfallWarning, XFlexWarning, listing, warn
+from xflex_r.errors import NoForecastWarning, ShortfallWarning, XFlexWarning, listing
+from xflex_r.notices import warn
 from xflex_r.schema.members import FORECAST_KEYS, HRES, describe
 
 CELL_KEYS = [*FORECAST_KEYS, "date"]

@@ -8,16 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from xflex_r.errors import (
-    InputError,
-    Message,
-    Setting,
-    ShortfallWarning,
-    did_you_mean,
-    listing,
-    warn,
-)
+from xflex_r.errors import InputError, Message, Setting, ShortfallWarning, did_you_mean, listing
 from xflex_r.model import Model
+from xflex_r.notices import warn
 from xflex_r.schema.columns import column, complete_rows
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.members import FORECAST_KEYS, HRES, Members

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from xflex_r import errors
+from xflex_r import notices
 from xflex_r.arrays import Rows
 from xflex_r.distributions import CountDistribution, Spliced
 from xflex_r.distributions.base import QUANTILE_LEVELS
@@ -223,7 +223,7 @@ def forecast(
     if warn:
         _warn_of_extrapolation(outside, keys, groups)
         for doubt in model.doubts(frame):
-            errors.warn(doubt, category=type(doubt))
+            notices.warn(doubt, category=type(doubt))
     frame = frame.assign(weight=weight, forecast=groups).reset_index(drop=True)
     return EnsembleForecast(
         keys, dist, frame, member_dist, outside, combination, source, missing, expected.sum(axis=1)
@@ -233,7 +233,7 @@ def forecast(
 def _warn_of_extrapolation(outside: pd.DataFrame, keys: pd.DataFrame, groups: Rows) -> None:
     flags = outside.to_numpy(dtype=bool)
     if (touched := np.unique(groups[flags.any(axis=1)])).size:
-        errors.warn(
+        notices.warn(
             f"{outside_causes(outside)} for "
             f"some members of {touched.size:,} of {len(keys):,} forecasts, the first being "
             f"{describe(keys.iloc[touched[0]])}. Those members' forecasts are extrapolations.",

@@ -12,8 +12,9 @@ from xflex_r.distributions import CountDistribution
 from xflex_r.ensemble.likelihood import em_share, fit_beta
 from xflex_r.ensemble.members import SOURCES
 from xflex_r.ensemble.outlook import forecast
-from xflex_r.errors import InputError, warn
+from xflex_r.errors import InputError
 from xflex_r.model import Model
+from xflex_r.notices import warn
 from xflex_r.progress import progress
 from xflex_r.schema import columns
 from xflex_r.schema import members as keyed

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from xflex_r.errors import FitError, Message, ShortfallWarning, listing, warn
+from xflex_r.errors import FitError, Message, ShortfallWarning, listing
+from xflex_r.notices import warn
 
 
 class Failure(NamedTuple):

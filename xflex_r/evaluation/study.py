@@ -11,13 +11,14 @@ import pandas as pd
 
 from xflex_r import scores
 from xflex_r.ensemble.bands import Bands, DistrictBands, bands_for
-from xflex_r.errors import InputError, listing, warn
+from xflex_r.errors import InputError, listing
 from xflex_r.evaluation.competitors.table import SUBJECT
 from xflex_r.evaluation.failures import Failure
 from xflex_r.evaluation.folds import YEAR, Folds
 from xflex_r.evaluation.limits import study_bands
 from xflex_r.model import AutoForecast, Model, XFlexForecast
 from xflex_r.model.fits.tail import MIN_EXCEEDANCES
+from xflex_r.notices import warn
 from xflex_r.schema import columns
 from xflex_r.schema.days import Days
 from xflex_r.schema.keys import ONLY_DISTRICT

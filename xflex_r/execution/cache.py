@@ -7,9 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
-from xflex_r.errors import InputError, ModelFileError, warn
+from xflex_r import errors
+from xflex_r.errors import InputError, ModelFileError, Setting, XFlexWarning
 from xflex_r.execution.tasks import Outcome, Task
+from xflex_r.notices import warn
 from xflex_r.storage import content_sha256, read_archive, write_archive, write_text
 
 _KIND, _VERSION = "cache", 1
@@ -46,7 +49,8 @@ class Cache:
         except ModelFileError:
             warn(f"{path} is damaged, so its task runs again.")
             return None
-        return Outcome(stored["value"], seconds=stored["seconds"], cached=True)
+        notices = [_notice(*each) for each in stored.get("notices", ())]
+        return Outcome(stored["value"], seconds=stored["seconds"], cached=True, notices=notices)
 
     def write(self, task: Task, outcome: Outcome) -> None:
         if task.key is None:
@@ -54,7 +58,8 @@ class Cache:
         path = self._path(task)
         with self._writing():
             if outcome.complete:
-                content = {"value": outcome.value, "seconds": outcome.seconds}
+                notices = [(type(each).__name__, each.message.parts) for each in outcome.notices]
+                content = {"value": outcome.value, "seconds": outcome.seconds, "notices": notices}
                 write_archive(path, _KIND, _VERSION, content)
                 self._written.add(path)
             elif self._refresh:
@@ -89,6 +94,11 @@ class Cache:
             for path in unused:
                 path.unlink(missing_ok=True)
         return len(unused)
+
+
+def _notice(category: str, parts: list[Any]) -> XFlexWarning:
+    kind = getattr(errors, category, XFlexWarning)
+    return kind(*(each if isinstance(each, str) else Setting(*each) for each in parts))
 
 
 def _listed(record: Path) -> set[str]:

@@ -10,9 +10,10 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from xflex_r.errors import FitError, SetupError, XFlexError, listing, warn
+from xflex_r.errors import FitError, SetupError, XFlexError, listing
 from xflex_r.execution.tasks import Outcome, Task, attempt
 from xflex_r.execution.versions import package_versions
+from xflex_r.notices import warn
 
 CONNECT_SECONDS = 15
 WORKER_SECONDS = 300

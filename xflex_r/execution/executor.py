@@ -12,6 +12,7 @@ from xflex_r.execution.cache import Cache
 from xflex_r.execution.cluster import Cluster
 from xflex_r.execution.tasks import Outcome, Task, attempt
 from xflex_r.execution.versions import package_versions
+from xflex_r.notices import give
 from xflex_r.progress import progress
 from xflex_r.rbridge import parallel_map
 from xflex_r.storage import PathLike, require_writable
@@ -103,6 +104,9 @@ class Executor:
             if pending := [task for task in first.values() if task not in found]:
                 run = self._cluster.run if self._cluster else self._run_here
                 run(sorted(pending, key=lambda task: -task.effort), finish)
+        for task in first.values():
+            for notice in found[task].notices:
+                give(notice)
         return [found[task] for task in every]
 
     def _run_here(self, tasks: Sequence[Task], finish: Callable[[Task, Outcome], None]) -> None:

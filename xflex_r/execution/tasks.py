@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
-from xflex_r.errors import Message, SetupError, XFlexError
+from xflex_r.errors import Message, SetupError, XFlexError, XFlexWarning
 from xflex_r.execution.keys import digest
+from xflex_r.notices import held_back
 from xflex_r.storage import to_json
 
 
@@ -18,7 +19,7 @@ from xflex_r.storage import to_json
 class Task:
     """A call of an importable function that returns plain data, such as JSON can hold.
 
-    The function returns what it would warn of, as no warning leaves a cluster or a cache.
+    Its warnings reach the caller of the executor, from a cluster or a cache too.
 
     Attributes:
         function: what to call.
@@ -60,6 +61,7 @@ class Outcome:
         cached: whether the value came from the cache.
         exception: what the function raised, of its own class; otherwise None.
         complete: whether the task ended with no failure in any part, and so may be cached.
+        notices: what the function warned of.
     """
 
     value: Any = None
@@ -68,6 +70,7 @@ class Outcome:
     cached: bool = False
     exception: Exception | None = None
     complete: bool = True
+    notices: Sequence[XFlexWarning] = ()
 
     @classmethod
     def failed(cls, exception: Exception, seconds: float = 0.0) -> Self:
@@ -89,6 +92,11 @@ class Outcome:
 
 def attempt(task: Task) -> Outcome:
     """Run a task, and record its failure. A broken installation would fail all, so it raises."""
+    with held_back() as notices:
+        return replace(_outcome(task), notices=notices)
+
+
+def _outcome(task: Task) -> Outcome:
     started = time.perf_counter()
     try:
         if isinstance(task.arguments, Mapping):

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.arrays import Floats, Rows
-from xflex_r.errors import InputError, NotFittedError, did_you_mean, listing, warn
+from xflex_r.errors import InputError, NotFittedError, did_you_mean, listing
 from xflex_r.features import bias_kinds as kinds
 from xflex_r.features.bias_lines import MIN_DAYS, fit_lines
+from xflex_r.notices import warn
 from xflex_r.schema import members as keyed
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.names import as_names, find_column, header_key, matching_headers

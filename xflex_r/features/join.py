@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from xflex_r.errors import InputError, listing, warn
+from xflex_r.errors import InputError, listing
+from xflex_r.notices import warn
 from xflex_r.schema.days import Days
 from xflex_r.schema.keys import ONLY_DISTRICT
 from xflex_r.schema.names import header_key

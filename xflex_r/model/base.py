@@ -12,13 +12,14 @@ import pandas as pd
 
 from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions import Spliced
-from xflex_r.errors import InputError, NotFittedError, XFlexWarning, warn
+from xflex_r.errors import InputError, NotFittedError, XFlexWarning
 from xflex_r.model.extrapolation import warn_of_extrapolation
 from xflex_r.model.file_format import write_model
 from xflex_r.model.parameters import Parameters
 from xflex_r.model.specification import checked_level
 from xflex_r.model.training_data import with_counts
 from xflex_r.notebook import summary_html
+from xflex_r.notices import warn
 from xflex_r.schema import columns
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.frames import as_frame

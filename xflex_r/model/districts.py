@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
-from xflex_r.errors import FitError, InputError, Message, listing, warn
+from xflex_r.errors import FitError, InputError, Message, listing
 from xflex_r.model.base import Model
 from xflex_r.model.estimator import XFlexForecast
+from xflex_r.notices import give, warn
 from xflex_r.schema.columns import district_rows
 from xflex_r.schema.districts import ByDistrict
 
@@ -168,7 +168,7 @@ class DistrictModels(Model, Mapping[str, XFlexForecast]):
             raise type(first)("No district was fitted.", *_grouped(failures))
         for name, model in models.items():
             for warning in model.fit_warnings():
-                warnings.warn(type(warning)(f"{name}: ", warning), stacklevel=2)
+                give(type(warning)(f"{name}: ", warning))
         for name, reason in failures.items():
             warn(f"{name} was not fitted. ", reason)
         for text in self._hold(models, failures).unpinned_warnings():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, fields, replace
@@ -24,6 +23,7 @@ from xflex_r.model.methods.base import MethodFit
 from xflex_r.model.provenance import Provenance
 from xflex_r.model.specification import Specification, checked_level
 from xflex_r.model.training_data import TrainingData
+from xflex_r.notices import give
 from xflex_r.progress import progress
 from xflex_r.schema import columns
 from xflex_r.schema.districts import ByDistrict
@@ -162,7 +162,7 @@ class XFlexForecast(Model):
             tasks = [self.fit_task(frame, bulk=bulk)]
             self.adopt(self._executor(jobs, executor).run(tasks, description="Fitting")[0].result())
         for warning in (*self.fit_warnings(), *map(XFlexWarning, self.unpinned_warnings())):
-            warnings.warn(warning, stacklevel=2)
+            give(warning)
         return self
 
     def fit_quietly(self, data: Any, *, bulk: BulkFit | None = None) -> Self:

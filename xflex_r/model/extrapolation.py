@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
-
 import pandas as pd
 
 from xflex_r.errors import ExtrapolationWarning, listing
+from xflex_r.notices import give
 from xflex_r.schema.columns import name_rows
 
 #: The column of ``outside_range`` for a scale over ``MOST_OVERREACH`` times every fitted one.
@@ -49,7 +48,7 @@ def warn_of_extrapolation(outside: pd.DataFrame) -> None:
     ):
         if causes := outside_causes(flags):
             rows = name_rows(flags, flags.to_numpy(dtype=bool).any(axis=1))
-            warnings.warn(f"{causes} in {rows}. {meaning}", ExtrapolationWarning, stacklevel=3)
+            give(ExtrapolationWarning(f"{causes} in {rows}. {meaning}"), stacklevel=3)
 
 
 def outside_labels(outside: pd.DataFrame) -> pd.Series:

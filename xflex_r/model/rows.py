@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from xflex_r.errors import InputError, Setting, warn
+from xflex_r.errors import InputError, Setting
 from xflex_r.model.base import Model
+from xflex_r.notices import warn
 from xflex_r.schema.columns import complete_rows, name_rows
 from xflex_r.schema.names import first_present
 

@@ -175,7 +175,7 @@ def _check(settings: Sequence[Setting], replications: int, days: Days) -> None:
         raise InputError(errors.Setting("replications"), limits)
     wettest = days.values[:, 1].max()
     if wettest > _WETTEST_DAY_METRES and any(each.scenario == 2 for each in settings):
-        errors.warn(
+        notices.warn(
             f"Scenario 2 takes x2 as rain in metres, and x2 reaches {wettest:g}, which makes the "
             "tail's scale huge. If it is in millimetres, divide it by 1,000."
         )

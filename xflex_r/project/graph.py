@@ -6,6 +6,7 @@ The forecast comes as soon as its inputs exist. Whatever only adds to the page c
 from __future__ import annotations
 
 from xflex_r.ensemble.combination import LEARNED
+from xflex_r.project.engine.step import Job, Step
 from xflex_r.project.names import (
     ACCOUNT,
     ARCHIVE,
@@ -32,7 +33,6 @@ from xflex_r.project.names import (
     WEATHER,
     WEIGHTS,
 )
-from xflex_r.project.step import Job, Step
 from xflex_r.project.steps import (
     alerts,
     archive,

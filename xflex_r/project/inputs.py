@@ -12,9 +12,9 @@ from xflex_r.arrays import Floats
 from xflex_r.errors import InputError
 from xflex_r.ingest.faults.windows import Windows, time_zone
 from xflex_r.ingest.tables import read_table
+from xflex_r.project.config.project_file import Project
+from xflex_r.project.config.settings import Faults, Weather
 from xflex_r.project.names import RESPONSE
-from xflex_r.project.project_file import Project
-from xflex_r.project.settings import Faults, Weather
 from xflex_r.schema.columns import counts as whole_counts
 from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.days import Days

@@ -1,5 +1,7 @@
 """The names of the files in a project and in its run folder."""
 
+from xflex_r.record import part_names
+
 PROJECT_FILE = "xflex.toml"
 #: The column of counts in the training table, whatever its name in the source.
 RESPONSE = "faults"
@@ -10,12 +12,12 @@ WEATHER = "weather.parquet"
 TRAINING = "training.parquet"
 BANDS = "bands.csv"
 SELECTION = "selection"
-MODEL = "model.xflex"
+MODEL = part_names.MODEL
 SUMMARY = "model.txt"
 RUNS = "runs.parquet"
 ARCHIVE = "archive.parquet"
-BIAS = "bias.xflex"
-WEIGHTS = "weights.xflex"
+BIAS = part_names.BIAS
+WEIGHTS = part_names.WEIGHTS
 EVALUATION = "evaluation"
 BACKTEST = "backtest"
 CACHE = "cache"
@@ -23,7 +25,7 @@ COPULA = "copula.xflex"
 MEMBERS = "members.parquet"
 FORECAST = "forecast.csv"
 MISSING = "missing.csv"
-RECENT = "recent.parquet"
+RECENT = part_names.RECENT
 PAST = "past.parquet"
 RECORD = "record"
 REPLAY = "replay"

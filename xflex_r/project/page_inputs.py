@@ -7,10 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from xflex_r.errors import InputError, ShortfallWarning, warn
-from xflex_r.project.project_file import Project
-from xflex_r.project.results import PageOptions
-from xflex_r.project.settings import Settings
+from xflex_r.errors import InputError, ShortfallWarning
+from xflex_r.notices import warn
+from xflex_r.project.config.project_file import Project
+from xflex_r.project.config.settings import Settings
+from xflex_r.project.engine.results import PageOptions
 
 if TYPE_CHECKING:
     from xflex_r.report import Places

@@ -9,8 +9,8 @@ import pandas as pd
 
 from xflex_r.errors import InputError, Setting
 from xflex_r.project import graph, names
-from xflex_r.project.folder import Listener
-from xflex_r.project.project_file import Project, load_project
+from xflex_r.project.config.project_file import Project, load_project
+from xflex_r.project.engine.folder import Listener
 from xflex_r.project.run import Run, finish, open_runner
 from xflex_r.schema.dates import parse_dates
 from xflex_r.storage import PathLike

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from xflex_r.errors import InputError, Setting, XFlexError, warn
+from xflex_r.errors import InputError, Setting, XFlexError
+from xflex_r.notices import collected_warnings, quietly, warn
 from xflex_r.project import names
-from xflex_r.project.districts import only_districts
+from xflex_r.project.config.districts import only_districts
+from xflex_r.project.config.messages import in_project_terms
+from xflex_r.project.config.project_file import Project, load_project
+from xflex_r.project.engine.results import report_arguments
 from xflex_r.project.inputs import FaultSource, counts_at
-from xflex_r.project.issue_file import Issue
-from xflex_r.project.messages import in_project_terms
 from xflex_r.project.page_inputs import page_options, places_of
-from xflex_r.project.project_file import Project, load_project
-from xflex_r.project.recipe import informed
-from xflex_r.project.record import Record, readable
 from xflex_r.project.replay import parse_days
-from xflex_r.project.results import report_arguments
 from xflex_r.project.steps.forecast import LOOK_BACK
-from xflex_r.report.notes import collected_warnings, quietly
+from xflex_r.record.issue_file import Issue
+from xflex_r.record.recipe import informed
+from xflex_r.record.store import Record, readable
 from xflex_r.report.phrases import long_date, short_date
 from xflex_r.schema.days import Days
 from xflex_r.storage import PathLike, read_parquet

@@ -13,13 +13,13 @@ import pandas as pd
 
 from xflex_r.execution import Executor
 from xflex_r.project import graph, names
-from xflex_r.project.folder import Listener, open_run_folder
-from xflex_r.project.project_file import Project, load_project
-from xflex_r.project.record import Record
-from xflex_r.project.results import Results
-from xflex_r.project.runner import Runner, explained
-from xflex_r.project.step import Job
+from xflex_r.project.config.project_file import Project, load_project
+from xflex_r.project.engine.folder import Listener, open_run_folder
+from xflex_r.project.engine.results import Results
+from xflex_r.project.engine.runner import Runner, explained
+from xflex_r.project.engine.step import Job
 from xflex_r.project.steps import alerts, page
+from xflex_r.record.store import Record
 from xflex_r.storage import PathLike
 
 if TYPE_CHECKING:

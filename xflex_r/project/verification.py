@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.ensemble.bands import BAND_NAMES
-from xflex_r.errors import InputError, ModelFileError, Setting, warn
-from xflex_r.evaluation.verification.result import Verification
-from xflex_r.evaluation.verification.rows import climatology_crps, scored
+from xflex_r.errors import InputError, ModelFileError, Setting
+from xflex_r.notices import warn
 from xflex_r.progress import progress
 from xflex_r.project import names
+from xflex_r.project.config.project_file import Project, load_project
 from xflex_r.project.inputs import FaultSource, counts_at
-from xflex_r.project.issue_file import Issue
-from xflex_r.project.project_file import Project, load_project
-from xflex_r.project.record import Record
+from xflex_r.record.issue_file import Issue
+from xflex_r.record.store import Record
+from xflex_r.record.verification.result import Verification
+from xflex_r.record.verification.rows import climatology_crps, scored
 from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.days import Days
 from xflex_r.storage import PathLike

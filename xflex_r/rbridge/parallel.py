@@ -7,7 +7,7 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterable
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from pathlib import Path
 from typing import TypeVar
 
@@ -85,7 +85,8 @@ def parallel_map(
 
     with ThreadPoolExecutor(jobs or available_cores()) as threads:
         try:
-            futures = [threads.submit(run, item) for item in items]
+            # The caller's context holds the collector of its notices.
+            futures = [threads.submit(copy_context().run, run, item) for item in items]
             for future in as_completed(futures):
                 future.result()
         except BaseException:

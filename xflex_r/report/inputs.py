@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.ensemble.bands import BAND_NAMES, DistrictBands
-from xflex_r.errors import InputError, ShortfallWarning, warn
+from xflex_r.errors import InputError, ShortfallWarning
 from xflex_r.ingest.tables import read_table
 from xflex_r.model import Model
+from xflex_r.notices import warn
 from xflex_r.report.places import Places
 from xflex_r.schema.columns import column, complete_rows, numbers, numbers_or_blanks, refuse_values
 from xflex_r.schema.days import Days

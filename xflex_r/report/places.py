@@ -12,7 +12,8 @@ from typing import Any, Self, TypedDict
 import numpy as np
 import pandas as pd
 
-from xflex_r.errors import InputError, Setting, did_you_mean, listing, warn
+from xflex_r.errors import InputError, Setting, did_you_mean, listing
+from xflex_r.notices import warn
 from xflex_r.schema.columns import district_rows
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.keys import ONLY_DISTRICT

@@ -6,7 +6,6 @@ observed band is its position on that first axis.
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from xflex_r.arrays import Floats, Rows
 from xflex_r.errors import InputError, XFlexWarning, listing
+from xflex_r.notices import give
 from xflex_r.scores.arguments import numbers, refuse
 
 
@@ -181,4 +181,4 @@ def confusion_matrix(observed: ArrayLike, shown: ArrayLike, *, bands: int = 3) -
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, XFlexWarning, stacklevel=3)
+    give(XFlexWarning(message), stacklevel=3)

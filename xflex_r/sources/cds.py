@@ -21,10 +21,10 @@ import xarray as xr
 
 from xflex_r.errors import InputError, XFlexError, listing
 from xflex_r.sources import clock
+from xflex_r.sources.console import say, size_text
 from xflex_r.sources.folder import Record, require_packages
 from xflex_r.sources.history import Gap
 from xflex_r.sources.http import Answer, Http, SourceUnavailableError, explanation
-from xflex_r.sources.notices import say, size_text
 from xflex_r.sources.wanted import CELL, Point, box_around, choose_variables
 from xflex_r.storage import content_sha256
 

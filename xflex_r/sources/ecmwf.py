@@ -11,14 +11,15 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from xflex_r.errors import InputError, Setting, listing, warn
+from xflex_r.errors import InputError, Setting, listing
+from xflex_r.notices import warn
 from xflex_r.progress import progress
 from xflex_r.sources import clock
 from xflex_r.sources.clock import time_text
+from xflex_r.sources.console import say, size_text
 from xflex_r.sources.folder import Record, require_packages
 from xflex_r.sources.grib_box import cut_field
 from xflex_r.sources.http import Answer, BadAnswerError, Http, SourceUnavailableError
-from xflex_r.sources.notices import say, size_text
 from xflex_r.sources.runs import FetchedRun, RunShelf
 from xflex_r.sources.wanted import CELL, Point, box_around, choose_variables
 from xflex_r.storage import atomic_path

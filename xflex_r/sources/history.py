@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xflex_r.errors import listing, warn
+from xflex_r.errors import listing
+from xflex_r.notices import warn
 from xflex_r.progress import progress
 from xflex_r.sources.folder import PARTIAL, Record, move, records, write_netcdf
 from xflex_r.sources.http import SourceUnavailableError

@@ -23,7 +23,7 @@ import tenacity
 from xflex_r import __version__
 from xflex_r.errors import InputError, XFlexError
 from xflex_r.sources import clock
-from xflex_r.sources.notices import say
+from xflex_r.sources.console import say
 
 Result = TypeVar("Result")
 

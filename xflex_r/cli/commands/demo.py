@@ -18,8 +18,8 @@ def command(folder: Path, jobs: int | None) -> None:
     Leaves raw files, a project to edit and its report in FOLDER (./xflex-demo by default). Files
     that are there already are kept.
     """
-    from xflex_r.project.demo import SYNTHETIC, write_demo
-    from xflex_r.project.demo_record import issue_earlier_runs
+    from xflex_r.project.demo.earlier_issues import issue_earlier_runs
+    from xflex_r.project.demo.files import SYNTHETIC, write_demo
     from xflex_r.project.names import PROJECT_FILE
 
     click.echo(SYNTHETIC)

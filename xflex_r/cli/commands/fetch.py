@@ -11,7 +11,8 @@ import click
 
 from xflex_r.cli.options import INPUT_FILE, Command, output_option
 from xflex_r.cli.tables import table_options
-from xflex_r.errors import InputError, warn
+from xflex_r.errors import InputError
+from xflex_r.notices import warn
 
 if TYPE_CHECKING:
     from xflex_r.sources import FetchedHistory, FetchedRun

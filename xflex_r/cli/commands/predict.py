@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 
 import click
@@ -14,6 +13,7 @@ from xflex_r.cli.options import (
     output_option,
 )
 from xflex_r.cli.tables import table_options
+from xflex_r.notices import give
 
 
 @click.command("predict")
@@ -66,6 +66,6 @@ def command(
             drop_missing=drop_missing,
         )
         for doubt in fitted.doubts(frame):
-            warnings.warn(doubt, stacklevel=1)
+            give(doubt)
     write_table(table, output)
     click.echo(f"Wrote {len(table):,} rows to {output}.", err=True)

@@ -132,8 +132,8 @@ def _of_model(
     from xflex_r.cli.files import naming, read_for_model
     from xflex_r.ensemble import WholeRun, forecast, network
     from xflex_r.model import load
+    from xflex_r.notices import collected_warnings
     from xflex_r.report import Crews, Report, inputs
-    from xflex_r.report.notes import collected_warnings
 
     if copula and not members:
         raise click.UsageError("--copula needs MEMBERS, as the totals are those of a forecast.")

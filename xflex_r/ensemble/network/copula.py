@@ -11,7 +11,8 @@ import numpy as np
 
 from xflex_r.arrays import Floats
 from xflex_r.ensemble.members import require_choice
-from xflex_r.errors import InputError, warn
+from xflex_r.errors import InputError
+from xflex_r.notices import warn
 from xflex_r.schema.columns import column, refuse_values
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.members import feature_values, tidy_days

@@ -15,7 +15,7 @@ from xflex_r.ensemble.network.copula import Copula
 from xflex_r.ensemble.network.scenarios import DEFAULT_SCENARIOS, Scenarios, draw_scenarios
 from xflex_r.ensemble.outlook import EnsembleForecast
 from xflex_r.ensemble.tables import distribution_table
-from xflex_r.errors import warn
+from xflex_r.notices import warn
 
 #: At the default number of scenarios, a higher level would rest on a handful of them.
 TOTAL_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)

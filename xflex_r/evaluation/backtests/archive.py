@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from xflex_r.errors import InputError, warn
+from xflex_r.errors import InputError
 from xflex_r.evaluation.backtests.blocks import Archive
 from xflex_r.evaluation.study import District
+from xflex_r.notices import warn
 from xflex_r.schema import columns
 from xflex_r.schema.members import FORECAST_KEYS, Members, describe, matching_days
 

@@ -10,7 +10,7 @@ import pandas as pd
 from xflex_r.ensemble.bands import DistrictBands
 from xflex_r.ensemble.combination import COMBINATIONS, default_combination
 from xflex_r.ensemble.members import SOURCES, require_choice
-from xflex_r.errors import InputError, Message, Setting, warn
+from xflex_r.errors import InputError, Message, Setting
 from xflex_r.evaluation.automatic import AutomaticStudy
 from xflex_r.evaluation.backtests import blocks
 from xflex_r.evaluation.backtests.archive import runs_by_district
@@ -24,6 +24,7 @@ from xflex_r.evaluation.held_out.fits import fit_folds
 from xflex_r.evaluation.study import Split, Study, prepare_districts
 from xflex_r.execution import Executor
 from xflex_r.model import AutoForecast, DistrictModels, Model, XFlexForecast
+from xflex_r.notices import warn
 from xflex_r.progress import progress
 from xflex_r.schema.frames import as_frame
 from xflex_r.schema.members import FORECAST_KEYS, HRES, Members, pooled_leads

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -16,12 +15,13 @@ from xflex_r import ensemble
 from xflex_r.ensemble import LearnedWeights
 from xflex_r.ensemble.combination import LEARNED
 from xflex_r.ensemble.coverage import NO_MEMBERS
-from xflex_r.errors import InputError, Message, NoForecastWarning, Setting, XFlexWarning, warn
+from xflex_r.errors import InputError, Message, NoForecastWarning, Setting, XFlexWarning
 from xflex_r.evaluation.backtests.blocks import Archive, Block
 from xflex_r.evaluation.held_out import rows as held_out
 from xflex_r.evaluation.study import District, Split, Study
 from xflex_r.features.bias import BiasCorrection
 from xflex_r.model import AutoForecast, Model
+from xflex_r.notices import held_back, quietly, warn
 from xflex_r.schema.members import FORECAST_KEYS
 
 _NO_PAST = "The archive has no other runs from which to learn."
@@ -77,9 +77,7 @@ class Reforecaster:
         if not (runs := [each for each in past.values() if len(each)]):
             raise InputError(_NO_PAST, " Leave out the learned combinations.")
         members, counts = pd.concat(runs), pd.concat(map(_history, past), ignore_index=True)
-        with warnings.catch_warnings():
-            # The same members are accounted for when their own days are re-forecast.
-            warnings.simplefilter("ignore", XFlexWarning)
+        with quietly():  # The same members are accounted for when their own days are re-forecast.
             return ensemble.learn_weights(model, members, counts, drop_missing=True)
 
     def rows(self, model: Model, split: Split, block: Block, learned: Learned) -> pd.DataFrame:
@@ -141,16 +139,12 @@ def each_warning_once() -> Iterator[None]:
 
     They tell of the archive, so none of them is a shortfall of today's forecast.
     """
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", XFlexWarning)
-        # A block has only some of each run's days, and none that the data lacks.
-        warnings.simplefilter("ignore", NoForecastWarning)
+    with held_back() as held:
         yield
-    kinds: dict[str, Warning | str] = {}
-    for each in caught:
-        kinds.setdefault(re.sub(r"[\d,]+", "", str(each.message))[:24], each.message)
-    for message in kinds.values():
-        if isinstance(message, XFlexWarning):
-            warn("In a part of the backtest: ", message)
-        else:
-            warnings.warn(message, stacklevel=4)
+    kinds: dict[str, XFlexWarning] = {}
+    for each in held:
+        # A block has only some of each run's days, and none that the data lacks.
+        if not isinstance(each, NoForecastWarning):
+            kinds.setdefault(re.sub(r"\d[\d,.:-]*", "", str(each)), each)
+    for each in kinds.values():
+        warn("In a part of the backtest: ", each)

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions.base import InvertibleDistribution
 from xflex_r.distributions.pareto import cumulative_hazard, inverse_hazard, tail_parameters
-from xflex_r.errors import FitError, InputError, NotFittedError, warn
+from xflex_r.errors import FitError, InputError, NotFittedError
 from xflex_r.model.estimator import DEFAULT_TIMEOUT, XFlexForecast
 from xflex_r.model.fits.likelihood import PenalisedLikelihood, RowTerms, cell_hazards
 from xflex_r.model.formula.design import Design
@@ -25,6 +25,7 @@ from xflex_r.model.formula.r_fit import fit_in_r
 from xflex_r.model.parameters import Parameters
 from xflex_r.model.training_data import TrainingData, with_counts
 from xflex_r.notebook import summary_html
+from xflex_r.notices import warn
 from xflex_r.schema import columns
 from xflex_r.schema.frames import as_frame
 from xflex_r.scores import crps

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.ensemble.bands import DistrictBands
-from xflex_r.errors import InputError, did_you_mean, listing, warn
+from xflex_r.errors import InputError, did_you_mean, listing
 from xflex_r.evaluation.bulks import BulkRequest, fit_bulks
 from xflex_r.evaluation.competitors.table import SUBJECT
 from xflex_r.evaluation.failures import Failure, failure_table, report_failures
@@ -22,6 +22,7 @@ from xflex_r.evaluation.selection.tails import Screened, screen_candidates
 from xflex_r.evaluation.study import District, Split, Study, prepare_districts
 from xflex_r.execution import Executor, Task
 from xflex_r.model import Model, XFlexForecast
+from xflex_r.notices import warn
 
 THRESHOLD_RULES = ("scores", "automatic")
 

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 import pyarrow as pa
 
-from xflex_r.errors import InputError, Setting, listing, warn
+from xflex_r.errors import InputError, Setting, listing
 from xflex_r.ingest.faults.account import FaultCounts
 from xflex_r.ingest.faults.coverage import Gap
 from xflex_r.ingest.faults.filters import Filter
@@ -24,6 +24,7 @@ from xflex_r.ingest.faults.windows import Windows
 from xflex_r.ingest.tables.layout import NoRowsError, Request
 from xflex_r.ingest.tables.reader import read_raw, read_table, to_frame
 from xflex_r.ingest.tables.strays import find_strays, report
+from xflex_r.notices import warn
 from xflex_r.progress import progress
 from xflex_r.schema.dates import arrow_text
 from xflex_r.schema.frames import as_frame

@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from xflex_r.errors import InputError, Setting, warn
+from xflex_r.errors import InputError, Setting
 from xflex_r.ingest.faults import coverage
 from xflex_r.ingest.faults.account import Span
 from xflex_r.ingest.faults.coverage import Gap
 from xflex_r.ingest.faults.rows import Rows
 from xflex_r.ingest.faults.windows import Windows
+from xflex_r.notices import warn
 
 MAX_COUNT_ROWS = 20_000_000
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from xflex_r.errors import InputError, Setting, listing, warn
+from xflex_r.errors import InputError, Setting, listing
 from xflex_r.ingest.faults.account import Account, FaultCounts, Span
 from xflex_r.ingest.faults.grid import CountGrid, Period
 from xflex_r.ingest.faults.rows import Rows, circuit_key
+from xflex_r.notices import warn
 from xflex_r.schema.names import tidy_names
 
 _LONGEST_INCIDENT = np.timedelta64(30, "D")

@@ -13,8 +13,9 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from xflex_r.errors import InputError, Setting, listing, warn
+from xflex_r.errors import InputError, Setting, listing
 from xflex_r.ingest.tables import limits
+from xflex_r.notices import warn
 
 ZIP = b"PK\x03\x04"
 XLS = b"\xd0\xcf\x11\xe0"

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TypeGuard
 
-from xflex_r.errors import InputError, Setting, did_you_mean, listing, warn
+from xflex_r.errors import InputError, Setting, did_you_mean, listing
 from xflex_r.ingest.tables import limits
 from xflex_r.ingest.tables.layout import NoRowsError, Request
+from xflex_r.notices import warn
 from xflex_r.schema.names import header_key
 
 Record = dict[str, Any]

@@ -10,12 +10,13 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from xflex_r.errors import InputError, Message, Setting, listing, warn
+from xflex_r.errors import InputError, Message, Setting, listing
 from xflex_r.ingest.tables import cells, columnar, content, strays
 from xflex_r.ingest.tables.delimited import read_delimited
 from xflex_r.ingest.tables.layout import RawTable, Request
 from xflex_r.ingest.tables.records import read_json
 from xflex_r.ingest.tables.workbook import read_workbook
+from xflex_r.notices import warn
 from xflex_r.schema.dates import parse_dates, require_order
 from xflex_r.schema.names import as_names, find_header_named, lookalikes, matching_headers, name_key
 from xflex_r.storage import PathLike

@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from xflex_r.errors import listing, warn
+from xflex_r.errors import listing
+from xflex_r.notices import warn
 from xflex_r.schema import blanks
 from xflex_r.schema.date_text import MONTHS, read_day
 from xflex_r.schema.names import header_key

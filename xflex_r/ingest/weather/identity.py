@@ -20,6 +20,7 @@ from xflex_r.ingest.weather.notes import Notes
 from xflex_r.ingest.weather.products import find_product
 from xflex_r.ingest.weather.recognition import Guess, guess_product
 from xflex_r.ingest.weather.variables import Names
+from xflex_r.notices import quietly
 from xflex_r.storage import PathLike
 
 _MOST_FILES = 12
@@ -55,7 +56,7 @@ def identify_weather(path: PathLike) -> WeatherKind | None:
     Returns:
         Its kind, or None for anything else: a damaged file, a fault log, or a table of days.
     """
-    with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+    with ExitStack() as stack, quietly(), warnings.catch_warnings(action="ignore"):
         opener = Opener(stack, {}, Names(), Notes(tolerant=True), most_fields=_MOST_FIELDS)
         try:
             files = [each for each in folders.expand(path, set()) if _is_worth_opening(each)]

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
-
 from xflex_r.errors import InputError, Message, ShortfallWarning, XFlexWarning
+from xflex_r.notices import give
 
 _MOST_LOSSES = 10
 
@@ -39,4 +38,4 @@ class Notes:
             rest = f"{len(losses) - _MOST_LOSSES:,} more parts of the weather were left out."
             losses = [*losses[:_MOST_LOSSES], Message(rest)]
         for note, category in (dict.fromkeys(losses, ShortfallWarning) | self._notes).items():
-            warnings.warn(category(note), stacklevel=3)
+            give(category(note), stacklevel=3)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Self
@@ -13,7 +12,7 @@ import pandas as pd
 
 from xflex_r.arrays import Rows
 from xflex_r.distributions import Spliced
-from xflex_r.errors import InputError, Message, Setting, XFlexWarning, listing, warn
+from xflex_r.errors import InputError, Message, Setting, XFlexWarning, listing
 from xflex_r.model.auto import summary
 from xflex_r.model.auto.district import District
 from xflex_r.model.auto.fitting import SHORT_RECORD
@@ -24,6 +23,7 @@ from xflex_r.model.base import Model, Part
 from xflex_r.model.districts import DistrictModels
 from xflex_r.model.estimator import DEFAULT_TIMEOUT, XFlexForecast
 from xflex_r.notebook import summary_html
+from xflex_r.notices import give, warn
 from xflex_r.schema import columns
 from xflex_r.schema.days import Days
 from xflex_r.schema.districts import ByDistrict
@@ -412,7 +412,7 @@ class AutoForecast(Model):
         frame = frame if lead_days is None else frame.assign(lead_days=lead_days)
         dist = super().predict(frame, warn=warn)
         for doubt in self.doubts(frame) if warn else ():
-            warnings.warn(doubt, stacklevel=2)
+            give(doubt)
         return dist
 
     def doubts(self, data: Any) -> list[XFlexWarning]:

@@ -11,11 +11,12 @@ import pandas as pd
 
 from xflex_r.arrays import Floats
 from xflex_r.distributions import Spliced
-from xflex_r.errors import Setting, TailRepairWarning, XFlexWarning, warn
+from xflex_r.errors import Setting, TailRepairWarning, XFlexWarning
 from xflex_r.model.fits.bulk import BulkFit
 from xflex_r.model.methods.base import MethodFit, TailFitter, TailProblem
 from xflex_r.model.specification import Specification
 from xflex_r.model.training_data import TrainingData
+from xflex_r.notices import warn
 
 
 class PaperFit(MethodFit):

@@ -13,8 +13,9 @@ from typing import Any, Self
 import pandas as pd
 
 from xflex_r import sources
-from xflex_r.errors import InputError, ShortfallWarning, XFlexError, warn
-from xflex_r.project.step import Job, Work
+from xflex_r.errors import InputError, ShortfallWarning, XFlexError
+from xflex_r.notices import warn
+from xflex_r.project.engine.step import Job, Work
 from xflex_r.storage import content_sha256, damaged, write_text
 
 VERSION = 1

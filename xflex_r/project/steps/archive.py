@@ -9,12 +9,12 @@ from xflex_r.ensemble.combination import LEARNED
 from xflex_r.ensemble.members import WHY
 from xflex_r.features.bias import BiasCorrection
 from xflex_r.ingest.tables import write_table
+from xflex_r.notices import as_plain_warnings
 from xflex_r.project import names
-from xflex_r.project.districts import only_districts
-from xflex_r.project.record import readable
-from xflex_r.project.step import Job, Work
+from xflex_r.project.config.districts import only_districts
+from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.steps.members import each_run_once, reader_of
-from xflex_r.report.notes import as_plain_warnings
+from xflex_r.record.store import readable
 
 #: A line fitted to fewer kept runs would flatten a storm more than it would mend a bias.
 LEAST_RUNS = 30

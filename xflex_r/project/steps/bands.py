@@ -7,13 +7,14 @@ from dataclasses import asdict
 import pandas as pd
 
 from xflex_r.ensemble import Bands
-from xflex_r.errors import listing, warn
+from xflex_r.errors import listing
 from xflex_r.ingest.tables import write_table
+from xflex_r.notices import warn
 from xflex_r.project import names
-from xflex_r.project.districts import named, own_keys, propose_limits, require_district
-from xflex_r.project.messages import key_name
-from xflex_r.project.settings import Limits
-from xflex_r.project.step import Job, Work
+from xflex_r.project.config.districts import named, own_keys, propose_limits, require_district
+from xflex_r.project.config.messages import key_name
+from xflex_r.project.config.settings import Limits
+from xflex_r.project.engine.step import Job, Work
 
 
 def settle(job: Job) -> Work:

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from xflex_r import features, sources
-from xflex_r.errors import ShortfallWarning, XFlexError, warn
+from xflex_r.errors import ShortfallWarning, XFlexError
 from xflex_r.features.definitions import parse_feature
+from xflex_r.notices import warn
 from xflex_r.project import names
+from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.inputs import Download
-from xflex_r.project.step import Job, Work
 from xflex_r.storage import write_text
 
 if TYPE_CHECKING:

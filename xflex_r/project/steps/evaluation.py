@@ -7,8 +7,8 @@ from typing import Any
 from xflex_r import evaluation
 from xflex_r.ensemble.network import Copula
 from xflex_r.project import names
-from xflex_r.project.districts import only_districts
-from xflex_r.project.step import Job, Work
+from xflex_r.project.config.districts import only_districts
+from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.steps.archive import archived, combination_in_use
 
 

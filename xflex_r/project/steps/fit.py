@@ -10,14 +10,15 @@ from typing import Any
 import pandas as pd
 
 from xflex_r import evaluation
-from xflex_r.errors import FitError, ModelFileError, ShortfallWarning, listing, warn
+from xflex_r.errors import FitError, ModelFileError, ShortfallWarning, listing
 from xflex_r.model import DistrictModels, Model, XFlexForecast, load
 from xflex_r.model.formula.proposal import propose_formulas
+from xflex_r.notices import warn
 from xflex_r.project import names
-from xflex_r.project.districts import named, own_keys
-from xflex_r.project.messages import in_project_terms, key_name
-from xflex_r.project.settings import Formulas, Settings
-from xflex_r.project.step import Job, Work
+from xflex_r.project.config.districts import named, own_keys
+from xflex_r.project.config.messages import in_project_terms, key_name
+from xflex_r.project.config.settings import Formulas, Settings
+from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.steps.members import forecast_columns
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.names import find_column

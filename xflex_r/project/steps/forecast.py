@@ -10,16 +10,16 @@ from xflex_r.ensemble import WholeRun
 from xflex_r.ensemble.coverage import RECENT_RUNS
 from xflex_r.ingest.faults.windows import Windows
 from xflex_r.ingest.tables import write_table
+from xflex_r.notices import Notes
 from xflex_r.project import names
+from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.inputs import counts_at
-from xflex_r.project.issue_file import Header, Issue
-from xflex_r.project.recipe import Recipe
-from xflex_r.project.record import readable
-from xflex_r.project.step import Job, Work
 from xflex_r.project.steps.archive import combination_in_use
 from xflex_r.project.steps.downloads import credits_of
 from xflex_r.project.steps.history import known_counts
-from xflex_r.report.notes import Notes
+from xflex_r.record.issue_file import Header, Issue
+from xflex_r.record.recipe import Recipe
+from xflex_r.record.store import readable
 from xflex_r.schema.days import Days
 from xflex_r.storage import read_parquet
 

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from xflex_r.errors import InputError, ShortfallWarning, listing, warn
+from xflex_r.errors import InputError, ShortfallWarning, listing
 from xflex_r.features.join import join_weather
 from xflex_r.ingest.tables import write_table
+from xflex_r.notices import quietly, warn
 from xflex_r.project import names
-from xflex_r.project.districts import included, named, require_district
+from xflex_r.project.config.districts import included, named, require_district
+from xflex_r.project.config.settings import REFIT_DAYS
+from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.inputs import FaultSource, WeatherFiles, read_days
-from xflex_r.project.settings import REFIT_DAYS
-from xflex_r.project.step import Job, Work
 from xflex_r.project.steps.downloads import downloaded
-from xflex_r.report.notes import quietly
 from xflex_r.storage import read_parquet, write_text
 
 _DAY = pd.Timedelta(days=1)

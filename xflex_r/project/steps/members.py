@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,16 +10,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from xflex_r.ensemble.members import WHY
-from xflex_r.errors import InputError, ShortfallWarning, XFlexError, listing, warn
+from xflex_r.errors import InputError, ShortfallWarning, XFlexError, listing
 from xflex_r.features.definitions import parse_feature
 from xflex_r.ingest.tables import read_table, write_table
+from xflex_r.notices import as_plain_warnings, give, held_back, quietly, warn
 from xflex_r.project import names
-from xflex_r.project.districts import included, named
+from xflex_r.project.config.districts import included, named
+from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.inputs import WeatherFiles
-from xflex_r.project.record import Record, readable
-from xflex_r.project.step import Job, Work
 from xflex_r.project.steps.downloads import downloaded
-from xflex_r.report.notes import as_plain_warnings, quietly, recorded_warnings
+from xflex_r.record.store import Record, readable
 from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.keys import ONLY_DISTRICT
 from xflex_r.schema.members import MEMBER_KEYS, Members
@@ -128,13 +127,13 @@ def reader_of(job: Job, part: str) -> Reader:
         more: dict[str, Any] = _past_rain(job, past) if looks_back else {}
         if part == "forecast" and own.files and own.product == "open-meteo":
             more |= {"base_time": own.base_time}  # Its files do not say when their run started.
-        with recorded_warnings() as caught:
+        with held_back() as caught:
             members = tidy(files.table(tolerant=True, **more))
         # Variables that go unused matter only where one that is needed is lacking.
         is_whole = not members[columns].isna().any(axis=None)
         for warning in caught:
             if not (is_whole and isinstance(warning, UnusedWeatherWarning)):
-                warnings.warn(warning, stacklevel=1)
+                give(warning)
         return members
 
     return Reader(from_files, settings | files.options, [*files.inputs, *past])

@@ -13,10 +13,10 @@ import pandas as pd
 from xflex_r import __version__
 from xflex_r.errors import XFlexError
 from xflex_r.project import names
+from xflex_r.project.engine.results import PageOptions
+from xflex_r.project.engine.runner import Runner, explained
+from xflex_r.project.engine.step import Job
 from xflex_r.project.page_inputs import page_options
-from xflex_r.project.results import PageOptions
-from xflex_r.project.runner import Runner, explained
-from xflex_r.project.step import Job
 from xflex_r.project.steps.downloads import credits_of
 from xflex_r.project.steps.forecast import notes_so_far
 from xflex_r.storage import content_sha256, to_json, write_text

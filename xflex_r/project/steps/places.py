@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from xflex_r.project import names
+from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.page_inputs import places_of, places_sources
-from xflex_r.project.step import Job, Work
 from xflex_r.schema.districts import ByDistrict
 
 

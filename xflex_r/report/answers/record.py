@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import pandas as pd
 
-from xflex_r.evaluation.verification.outcomes import band_outcomes
+from xflex_r.record.verification.outcomes import band_outcomes
 from xflex_r.report import phrases
 from xflex_r.report.answers.changes import Earlier
 from xflex_r.schema.columns import district_rows

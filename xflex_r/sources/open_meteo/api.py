@@ -16,8 +16,8 @@ import xarray as xr
 
 from xflex_r.errors import InputError
 from xflex_r.sources import clock
+from xflex_r.sources.console import say, size_text
 from xflex_r.sources.http import Answer, BadAnswerError, Http
-from xflex_r.sources.notices import say, size_text
 from xflex_r.sources.wanted import Point, cell_centre
 
 KEY_VARIABLE = "OPEN_METEO_API_KEY"

@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from xflex_r.errors import InputError, Setting, XFlexError, listing, warn
+from xflex_r.errors import InputError, Setting, XFlexError, listing
+from xflex_r.notices import warn
 from xflex_r.progress import progress
 from xflex_r.sources import clock
 from xflex_r.sources.clock import time_text
+from xflex_r.sources.console import say
 from xflex_r.sources.folder import Record, require_packages, write_netcdf
 from xflex_r.sources.http import SourceUnavailableError
-from xflex_r.sources.notices import say
 from xflex_r.sources.open_meteo.api import (
     DETERMINISTIC,
     ENSEMBLE,

@@ -14,10 +14,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from xflex_r.errors import InputError, did_you_mean
-from xflex_r.project.checks import mistakes
-from xflex_r.project.messages import explain
+from xflex_r.project.config.checks import mistakes
+from xflex_r.project.config.messages import explain
+from xflex_r.project.config.settings import VERSION, Settings
 from xflex_r.project.names import PROJECT_FILE, RECORD, REPLAY
-from xflex_r.project.settings import VERSION, Settings
 from xflex_r.storage import PathLike
 
 MAX_BYTES = 1 << 20

@@ -15,10 +15,10 @@ from xflex_r.ingest.tables import write_table
 from xflex_r.model.estimator import DEFAULT_TIMEOUT
 from xflex_r.progress import progress
 from xflex_r.project import names
-from xflex_r.project.forecast_audit import compared, plainly_checked
-from xflex_r.project.manifest import MANIFEST, Manifest, read_manifest
-from xflex_r.project.project_file import load_project
-from xflex_r.project.results import Results
+from xflex_r.project.audit.issue import compared, plainly_checked
+from xflex_r.project.config.project_file import load_project
+from xflex_r.project.engine.manifest import MANIFEST, Manifest, read_manifest
+from xflex_r.project.engine.results import Results
 from xflex_r.storage import PathLike, file_sha256
 
 

@@ -16,8 +16,8 @@ from xflex_r.ingest.faults.filters import Filter
 from xflex_r.ingest.faults.windows import Windows, time_zone
 from xflex_r.ingest.weather.products import find_product
 from xflex_r.model import XFlexForecast, methods
-from xflex_r.project.messages import in_project_terms, key_name
-from xflex_r.project.settings import Formulas, Limits, Members, Settings, Weather
+from xflex_r.project.config.messages import in_project_terms, key_name
+from xflex_r.project.config.settings import Formulas, Limits, Members, Settings, Weather
 from xflex_r.schema.districts import ByDistrict
 
 _LOG_KEYS = ("time_of_day", "circuit", "circuits", "id", "where", "log_timezone", "gaps")

@@ -12,16 +12,16 @@ import pandas as pd
 from xflex_r.ensemble import EnsembleForecast, LearnedWeights, WholeRun, forecast
 from xflex_r.features.bias import BiasCorrection
 from xflex_r.model import Model
-from xflex_r.project import names
+from xflex_r.record import part_names
 from xflex_r.storage import read_parquet
 
 #: The files of a run folder that make a forecast of the members.
-PARTS = (names.MODEL, names.BIAS, names.WEIGHTS, names.RECENT)
+PARTS = (part_names.MODEL, part_names.BIAS, part_names.WEIGHTS, part_names.RECENT)
 
 
 def informed(model: Model, parts: Mapping[str, Path]) -> Model:
     """Return the model with the counts that have come since its fit, if it uses any."""
-    recent = parts.get(names.RECENT)
+    recent = parts.get(part_names.RECENT)
     return model.knowing(read_parquet(recent)) if recent else model
 
 
@@ -48,7 +48,7 @@ class Recipe:
         self, model: Model, members: pd.DataFrame, parts: Mapping[str, Path]
     ) -> EnsembleForecast:
         """Forecast whatever can be, with those of ``PARTS`` that there are."""
-        bias, weights = parts.get(names.BIAS), parts.get(names.WEIGHTS)
+        bias, weights = parts.get(part_names.BIAS), parts.get(part_names.WEIGHTS)
         return forecast(
             informed(model, parts),
             members,

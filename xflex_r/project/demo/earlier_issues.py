@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.ensemble import EnsembleForecast
+from xflex_r.notices import quietly
 from xflex_r.progress import progress
 from xflex_r.project import graph
-from xflex_r.project.folder import Listener
-from xflex_r.project.issue_file import Header
-from xflex_r.project.project_file import Project, load_project
-from xflex_r.project.recipe import Recipe
-from xflex_r.project.record import Record
+from xflex_r.project.config.project_file import Project, load_project
+from xflex_r.project.demo.synthetic import ISSUED, RECORD_DAYS, SyntheticNetwork
+from xflex_r.project.engine.folder import Listener
 from xflex_r.project.run import open_runner
 from xflex_r.project.steps import forecast, members
-from xflex_r.project.synthetic import ISSUED, RECORD_DAYS, SyntheticNetwork
-from xflex_r.report.notes import quietly
+from xflex_r.record.issue_file import Header
+from xflex_r.record.recipe import Recipe
+from xflex_r.record.store import Record
 from xflex_r.storage import PathLike
 
 _FIRST_RUN = ISSUED - pd.Timedelta(days=RECORD_DAYS)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,13 +11,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from xflex_r.errors import InputError, warn
+from xflex_r.errors import InputError
 from xflex_r.ingest.tables import read_table
 from xflex_r.ingest.tables.layout import NoRowsError
 from xflex_r.ingest.weather import identify_weather
+from xflex_r.notices import quietly, warn
 from xflex_r.progress import progress
-from xflex_r.project.manifest import MANIFEST
-from xflex_r.project.table_uses import Uses, uses_of
+from xflex_r.project.engine.manifest import MANIFEST
+from xflex_r.project.init.table_uses import Uses, uses_of
 
 #: Forecasts of this many runs are an archive too.
 RUNS_FOR_AN_ARCHIVE = 10
@@ -94,7 +94,7 @@ class Candidates(NamedTuple):
 
 def read_quietly(path: Path, reading: Mapping[str, Any], **names: Any) -> pd.DataFrame:
     """Read a table. The run repeats any warning about a file that it goes on to use."""
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         return read_table(path, **reading, **names)
 
 

@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xflex_r.errors import InputError, Setting, XFlexError, listing, warn
+from xflex_r.errors import InputError, Setting, XFlexError, listing
 from xflex_r.ingest.faults.filters import Filter
 from xflex_r.ingest.tables import write_table
 from xflex_r.model.formula.proposal import propose_formulas
-from xflex_r.project.discovery import Candidates, Source, read_quietly, sources_in
-from xflex_r.project.districts import propose_limits
-from xflex_r.project.first_parts import choose, parts_for
+from xflex_r.notices import collected_warnings, warn
+from xflex_r.project.config.districts import propose_limits
+from xflex_r.project.config.messages import in_project_terms
+from xflex_r.project.config.project_file import Project, checked_settings
+from xflex_r.project.config.settings import REFIT_DAYS, VERSION, Reading
+from xflex_r.project.config.template import project_text
+from xflex_r.project.init.discovery import Candidates, Source, read_quietly, sources_in
+from xflex_r.project.init.first_parts import choose, parts_for
+from xflex_r.project.init.log_sites import sites_from_log
 from xflex_r.project.inputs import FaultSource
-from xflex_r.project.log_sites import sites_from_log
-from xflex_r.project.messages import in_project_terms
 from xflex_r.project.names import PROJECT_FILE, RESPONSE
-from xflex_r.project.project_file import Project, checked_settings
 from xflex_r.project.run import make_training
-from xflex_r.project.settings import REFIT_DAYS, VERSION, Reading
-from xflex_r.project.template import project_text
-from xflex_r.report.notes import collected_warnings
 from xflex_r.schema.columns import column
 from xflex_r.schema.names import header_key
 from xflex_r.schema.roles import names_for

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from xflex_r.errors import XFlexError
-from xflex_r.project.folder import RunFolder
-from xflex_r.project.messages import in_project_terms
-from xflex_r.project.step import Job, Step
-from xflex_r.report.notes import collected_warnings
+from xflex_r.notices import collected_warnings
+from xflex_r.project.config.messages import in_project_terms
+from xflex_r.project.engine.folder import RunFolder
+from xflex_r.project.engine.step import Job, Step
 
 
 class Runner:

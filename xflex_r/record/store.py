@@ -17,8 +17,9 @@ import pandas as pd
 
 from xflex_r.ensemble import EnsembleForecast
 from xflex_r.ensemble.bands import DistrictBands
-from xflex_r.errors import ModelFileError, warn
-from xflex_r.project.issue_file import PARTS, Header, Issue, write_issue
+from xflex_r.errors import ModelFileError
+from xflex_r.notices import warn
+from xflex_r.record.issue_file import PARTS, Header, Issue, write_issue
 from xflex_r.storage import PathLike, atomic_path, file_sha256
 
 Part = TypeVar("Part")

@@ -21,9 +21,9 @@ from xflex_r.ensemble.bands import DistrictBands, bands_for, bands_from_table
 from xflex_r.ensemble.coverage import CELL_KEYS
 from xflex_r.errors import ModelFileError
 from xflex_r.model import Model, load
-from xflex_r.project import names
-from xflex_r.project.recipe import Recipe
-from xflex_r.report.notes import quietly
+from xflex_r.notices import quietly
+from xflex_r.record import part_names
+from xflex_r.record.recipe import Recipe
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.members import MEMBER_KEYS
 from xflex_r.storage import atomic_path, damaged, file_sha256
@@ -141,7 +141,7 @@ class Issue:
     @property
     def model(self) -> Model:
         """The model that issued it."""
-        return _kept_model(self.parts[names.MODEL])
+        return _kept_model(self.parts[part_names.MODEL])
 
     def rebuild(self) -> EnsembleForecast:
         """Return the forecast itself, made again from the kept model and members. Needs no R."""
@@ -167,7 +167,7 @@ def write_issue(
     limits = {name: asdict(bands_for(bands, name)) for name in made["district"].unique()}
     made = made.join(pd.DataFrame(limits, index=_LIMITS).T, on="district")
     cells = pd.concat([each for each in (made, forecast.missing) if len(each)], ignore_index=True)
-    cells = cells.assign(issued=issued, model_sha256=header.parts[names.MODEL])
+    cells = cells.assign(issued=issued, model_sha256=header.parts[part_names.MODEL])
     cells = (
         cells.reindex(columns=list(_PLAIN)).astype(object).where(lambda each: each.notna(), None)
     )

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.arrays import Floats
-from xflex_r.errors import InputError, listing, warn
+from xflex_r.errors import InputError, listing
+from xflex_r.notices import warn
 from xflex_r.schema.columns import column
 from xflex_r.schema.frames import as_frame
 from xflex_r.schema.keys import ONLY_DISTRICT

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from xflex_r.errors import InputError, SetupError
 from xflex_r.progress import progress
+from xflex_r.project.config.settings import Settings
+from xflex_r.project.config.template import project_text
+from xflex_r.project.demo.synthetic import ISSUED, RECORD_DAYS, SyntheticNetwork
 from xflex_r.project.names import PROJECT_FILE
-from xflex_r.project.settings import Settings
-from xflex_r.project.synthetic import ISSUED, RECORD_DAYS, SyntheticNetwork
-from xflex_r.project.template import project_text
 from xflex_r.storage import PathLike, require_writable, write_text
 
 SYNTHETIC = "These data are synthetic: the network, its faults and its weather are made up."

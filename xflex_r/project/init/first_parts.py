@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from xflex_r.errors import listing, warn
-from xflex_r.project.discovery import RUNS_FOR_AN_ARCHIVE, Candidates, Source
+from xflex_r.errors import listing
+from xflex_r.notices import warn
+from xflex_r.project.init.discovery import RUNS_FOR_AN_ARCHIVE, Candidates, Source
 
 #: The keys under one heading of xflex.toml.
 Keys = dict[str, Any]

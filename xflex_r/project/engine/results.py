@@ -15,12 +15,12 @@ from xflex_r.ensemble.network import Copula, NetworkTables, network_tables
 from xflex_r.errors import InputError
 from xflex_r.ingest.tables import read_table
 from xflex_r.model import Model, load
+from xflex_r.notices import quietly
 from xflex_r.project import names
-from xflex_r.project.districts import only_districts
-from xflex_r.project.manifest import MANIFEST, Manifest, read_manifest
-from xflex_r.project.project_file import load_project
-from xflex_r.project.recipe import PARTS, Recipe, informed
-from xflex_r.report.notes import quietly
+from xflex_r.project.config.districts import only_districts
+from xflex_r.project.config.project_file import load_project
+from xflex_r.project.engine.manifest import MANIFEST, Manifest, read_manifest
+from xflex_r.record.recipe import PARTS, Recipe, informed
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.storage import PathLike, file_sha256, read_parquet
 

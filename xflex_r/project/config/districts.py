@@ -10,7 +10,7 @@ import pandas as pd
 
 from xflex_r.errors import InputError, did_you_mean, listing
 from xflex_r.evaluation.limits import PROJECT_LEVELS
-from xflex_r.project.settings import Settings
+from xflex_r.project.config.settings import Settings
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.names import tidy_names
 

@@ -16,10 +16,16 @@ from filelock import FileLock, Timeout
 
 from xflex_r import __version__
 from xflex_r.errors import InputError
-from xflex_r.project.manifest import MANIFEST, FileRecord, Manifest, StepRecord, read_manifest
-from xflex_r.project.messages import in_project_terms
+from xflex_r.notices import collected_warnings
+from xflex_r.project.config.messages import in_project_terms
+from xflex_r.project.engine.manifest import (
+    MANIFEST,
+    FileRecord,
+    Manifest,
+    StepRecord,
+    read_manifest,
+)
 from xflex_r.project.names import DOWNLOADS, REPLAY
-from xflex_r.report.notes import collected_warnings
 from xflex_r.storage import file_sha256, require_writable, to_json, write_text
 
 #: Told each step's name, and its seconds: None if it was up to date, and NaN if it failed.

@@ -9,7 +9,7 @@ from typing import Any
 import tomlkit
 
 from xflex_r.errors import Message, Setting, did_you_mean, listing
-from xflex_r.project.settings import District, Settings, Table
+from xflex_r.project.config.settings import District, Settings, Table
 
 _PARTS: dict[str, type[Table]] = {
     name: field.annotation

@@ -15,8 +15,8 @@ from xflex_r.ensemble import EnsembleForecast, LearnedWeights
 from xflex_r.errors import ModelFileError
 from xflex_r.model import Model
 from xflex_r.project import names
-from xflex_r.project.issue_file import CDF_COUNTS, Issue
-from xflex_r.project.recipe import informed
+from xflex_r.record.issue_file import CDF_COUNTS, Issue
+from xflex_r.record.recipe import informed
 from xflex_r.storage import PathLike
 
 _TOLERANCE = 1e-9

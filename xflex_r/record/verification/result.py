@@ -9,10 +9,10 @@ import pandas as pd
 
 from xflex_r.evaluation.stored import require_folder
 from xflex_r.evaluation.summaries import ALL_DISTRICTS
-from xflex_r.evaluation.verification.drift import drift_table
-from xflex_r.evaluation.verification.outcomes import band_outcomes
 from xflex_r.ingest.tables import write_table
 from xflex_r.notebook import summary_html
+from xflex_r.record.verification.drift import drift_table
+from xflex_r.record.verification.outcomes import band_outcomes
 from xflex_r.schema.members import pooled_leads
 from xflex_r.storage import PathLike
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import tomlkit
 
-from xflex_r.project.messages import key_name
-from xflex_r.project.settings import District, Settings, Table
+from xflex_r.project.config.messages import key_name
+from xflex_r.project.config.settings import District, Settings, Table
 
 _INTRODUCTION = """\
 # An xflex-r project. "xflex-r run" takes it from raw files to a report, and redoes only what

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from xflex_r.project.project_file import Project
-from xflex_r.project.record import Record
-from xflex_r.project.results import Results
-from xflex_r.project.settings import Settings
+from xflex_r.project.config.project_file import Project
+from xflex_r.project.config.settings import Settings
+from xflex_r.project.engine.results import Results
+from xflex_r.record.store import Record
 from xflex_r.report.phrases import in_words
 
 if TYPE_CHECKING:

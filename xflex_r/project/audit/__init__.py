@@ -1,0 +1,1 @@
+"""Audits a project's run folder."""

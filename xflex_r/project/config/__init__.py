@@ -1,0 +1,1 @@
+"""The project file: its keys, its checks, and how it is written."""

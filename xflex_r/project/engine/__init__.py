@@ -1,0 +1,1 @@
+"""Runs steps in a folder, and does again only what has changed."""

@@ -1,0 +1,1 @@
+"""Writes a first project file from whatever a folder holds."""

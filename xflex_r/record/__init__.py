@@ -1,0 +1,1 @@
+"""The issued forecasts: their store, which of them stands for a day, and how they scored."""
