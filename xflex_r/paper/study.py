@@ -11,7 +11,7 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
-from xflex_r import __version__, errors
+from xflex_r import __version__, errors, notices
 from xflex_r.errors import FitError, InputError
 from xflex_r.execution.executor import Executor, Task
 from xflex_r.paper import readings
