@@ -7,7 +7,7 @@ import lazy_loader
 
 from xflex_r import _aliases
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 # A star import brings the estimators, and not every package.
 __all__ = [name for name in _names if name == "load" or name[0].isupper()]

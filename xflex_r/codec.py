@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
@@ -60,11 +60,11 @@ def _decoded(kind: Any, stored: Any) -> Any:
     return decode(kind, stored) if isinstance(kind, type) and _fields(kind) else stored
 
 
-@cache
-def _fields(kind: type) -> tuple[str, ...]:
+def _stored_fields(kind: type) -> tuple[str, ...]:
     if is_dataclass(kind):
         return tuple(each.name for each in fields(kind) if each.metadata.get("stored", True))
     return getattr(kind, "_fields", ()) if issubclass(kind, tuple) else ()
 
 
-_hints = cache(get_type_hints)
+_fields: Callable[[type], tuple[str, ...]] = cache(_stored_fields)
+_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)

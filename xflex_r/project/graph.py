@@ -22,6 +22,7 @@ from xflex_r.project.names import (
     MISSING,
     MODEL,
     NETWORK,
+    PAGE_FILES,
     PAST,
     PLACES,
     RECENT,
@@ -37,18 +38,22 @@ from xflex_r.project.steps import (
     alerts,
     archive,
     bands,
+    counts,
     downloads,
     evaluation,
     fit,
     forecast,
     history,
     members,
+    page,
     places,
+    recent,
+    record,
 )
 
 
 def _live(job: Job) -> bool:
-    return job.as_of is None
+    return job.known.is_live
 
 
 def _issues(job: Job) -> bool:
@@ -60,14 +65,14 @@ def _evaluates(job: Job) -> bool:
 
 
 def _has_totals(job: Job) -> bool:
-    return _evaluates(job) and len(job.results.model.models_) > 1
+    return _evaluates(job) and len(job.results.model.days_) > 1
 
 
 # fmt: off
 HISTORY = (
-    Step("counts", history.count_faults, writes=(COUNTS, ACCOUNT),
+    Step("counts", counts.count_faults, writes=(COUNTS, ACCOUNT),
          when=lambda job: job.settings.faults.log, last_good="counts"),
-    Step("counts", history.count_faults, writes=(COUNTS,),
+    Step("counts", counts.count_faults, writes=(COUNTS,),
          when=lambda job: job.settings.faults.table, last_good="counts"),
     Step("fetch history", downloads.fetch_history, needs=(COUNTS,), writes=(HISTORY_FILES,),
          when=lambda job: job.settings.weather.fetch, last_good="download of past weather"),
@@ -85,27 +90,28 @@ UP_TO_RUNS = (
     Step("runs", members.read_all_runs, needs=(MODEL,), writes=(RUNS,),
          when=lambda job: not _live(job)),
 )
-STEPS = (
+_BEFORE_THE_PAGE = (
     *UP_TO_RUNS,
     Step("archive", archive.read, needs=(MODEL, TRAINING), uses=(RUNS,), writes=(ARCHIVE,),
          when=lambda job: job.settings.archive.given or _issues(job), without="the past forecasts"),
     Step("fetch run", downloads.fetch_run, needs=(MODEL,), writes=(RUN_FILES,),
          when=lambda job: job.settings.forecast.fetch and _live(job)),
-    Step("members", members.read, needs=(MODEL,), uses=(RUNS, RUN_FILES), writes=(MEMBERS,),
-         when=_issues),
+    Step("runs", members.read_runs, needs=(MODEL,), uses=(RUN_FILES,), writes=(RUNS,),
+         when=lambda job: job.settings.forecast.given and _live(job)),
+    Step("members", members.choose, needs=(RUNS, COUNTS), writes=(MEMBERS,), when=_issues),
     Step("bias", archive.correct_bias, needs=(ARCHIVE, TRAINING), writes=(BIAS,),
          when=lambda job: job.settings.archive.correct_bias, without="the bias correction"),
     Step("weights", archive.weigh, needs=(MODEL, ARCHIVE, TRAINING), uses=(BIAS,),
          writes=(WEIGHTS,), when=lambda job: job.settings.forecast.combination in LEARNED,
          without="the learned weights"),
-    Step("recent", history.recent_days, needs=(COUNTS,), uses=(WEATHER,), writes=(RECENT,),
+    Step("recent", recent.recent_days, needs=(COUNTS,), uses=(WEATHER,), writes=(RECENT,),
          when=lambda job: _issues(job) and job.results.model.KIND == "auto",
          without="the latest counts"),
     Step("forecast", forecast.issue, needs=(MODEL, MEMBERS, BANDS), uses=(BIAS, WEIGHTS, RECENT),
          writes=(FORECAST, MISSING), when=_issues),
-    Step("record", forecast.keep, needs=(FORECAST, MISSING, MODEL, MEMBERS),
+    Step("record", record.keep, needs=(FORECAST, MISSING, MODEL, MEMBERS),
          uses=(BIAS, WEIGHTS, RECENT), without="keeping this forecast in the record"),
-    Step("past", forecast.look_back, needs=(FORECAST, COUNTS), writes=(PAST,),
+    Step("past", record.look_back, needs=(FORECAST, COUNTS), writes=(PAST,),
          without="its earlier forecasts"),
     Step("alerts", alerts.send, needs=(FORECAST, MISSING),
          when=lambda job: job.settings.alerts.given and _live(job), without="its alerts"),
@@ -121,5 +127,10 @@ STEPS = (
     Step("backtest", evaluation.backtest, needs=(MODEL, TRAINING, BANDS, ARCHIVE),
          writes=(BACKTEST,), when=lambda job: _evaluates(job) and job.settings.archive.backtest,
          without="the backtest", slow=True),
+)
+STEPS = (
+    *_BEFORE_THE_PAGE,
+    Step("report", page.write, needs=(MODEL,), writes=PAGE_FILES,
+         uses=tuple(name for step in _BEFORE_THE_PAGE for name in step.writes)),
 )
 # fmt: on

@@ -10,10 +10,10 @@ import pandas as pd
 
 from xflex_r.arrays import Floats
 from xflex_r.errors import InputError
-from xflex_r.ingest.faults.windows import Windows, time_zone
 from xflex_r.ingest.tables import read_table
 from xflex_r.project.config.project_file import Project
 from xflex_r.project.config.settings import Faults, Weather
+from xflex_r.project.known import Known
 from xflex_r.project.names import RESPONSE
 from xflex_r.schema.columns import counts as whole_counts
 from xflex_r.schema.dates import parse_dates
@@ -26,9 +26,8 @@ class FaultSource:
 
     def __init__(self, project: Project) -> None:
         self._faults = faults = project.settings.faults
-        self._days = project.settings.days
-        self._logs = project.files("faults.log", faults.log)
-        for folder in filter(Path.is_dir, self._logs):
+        self.logs = project.files("faults.log", faults.log)
+        for folder in filter(Path.is_dir, self.logs):
             raise InputError(
                 f"faults.log names the folder {folder}. Give a pattern, as in logs/*.csv."
             )
@@ -37,9 +36,9 @@ class FaultSource:
         )
         self._table = project.file("faults.table", faults.table) if faults.table else None
         #: Every file that can change the counts.
-        self.inputs = [*self._logs, *filter(None, [self._circuits, self._table])]
+        self.inputs = [*self.logs, *filter(None, [self._circuits, self._table])]
         self.options = faults.model_dump(exclude={"log", "table", "circuits"})
-        if self._logs:
+        if self.logs:
             del self.options["count"]
             self.options |= project.settings.days
 
@@ -48,7 +47,7 @@ class FaultSource:
         if self._table is None:
             from xflex_r.ingest import count_faults
 
-            counts, account = count_faults(self._logs, circuits=self._circuits, **self.options)
+            counts, account = count_faults(self.logs, circuits=self._circuits, **self.options)
             return counts, str(account)
         faults, path = self._faults, self._table
         table = read_days(path, faults, [faults.count])
@@ -63,16 +62,12 @@ class FaultSource:
             raise InputError(f"{path} has no day from faults.start to faults.end.")
         return table, ""
 
-    def whole_days(self, counts: pd.DataFrame) -> pd.DataFrame:
-        """Leave out the days that had not ended when the log was last saved."""
-        if not self._logs:
-            return counts
-        saved = pd.Timestamp(max(path.stat().st_mtime for path in self._logs), unit="s", tz="UTC")
-        days = self._days
-        windows = Windows.parse(days["timezone"], None, days["day_start"], days["window"])
-        clock = saved.tz_convert(time_zone(days["timezone"])).tz_localize(None)
-        under_way = windows.label(windows.number(np.array([clock], "M8[us]")))[0]
-        return counts[counts["date"] < under_way]
+
+def whole_counts_now(project: Project) -> pd.DataFrame:
+    """Read the counts of the days that are over, as they stand now."""
+    source = FaultSource(project)
+    counts = source.read()[0]
+    return counts[counts["date"] < Known.at(project).counts_end(source.logs)]
 
 
 def counts_at(keys: pd.DataFrame, counts: Days) -> Floats:

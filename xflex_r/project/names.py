@@ -37,3 +37,4 @@ PLACES = "places.json"
 REPORT = "report.html"
 REPORT_JSON = "report.json"
 REPORT_GEOJSON = "report.geojson"
+PAGE_FILES = (REPORT, REPORT_JSON, REPORT_GEOJSON)

@@ -11,4 +11,5 @@ __all__ = ["Issue", "Record", "record_of"]
 
 
 def record_of(project: Project, *, replay: bool = False) -> Record:
-    return Record(project.replay_folder / names.RECORD if replay else project.record_folder)
+    folder = project.replay_folder / names.RECORD if replay else project.record_folder
+    return Record(folder, is_replay=replay)

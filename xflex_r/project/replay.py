@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,11 +12,14 @@ from xflex_r.errors import InputError, Setting
 from xflex_r.project import graph, names
 from xflex_r.project.config.project_file import Project, load_project
 from xflex_r.project.engine.folder import Listener
+from xflex_r.project.known import KnownInReplay
 from xflex_r.project.run import Run, finish, open_runner
+from xflex_r.schema.date_text import DAY, read_clock
 from xflex_r.schema.dates import parse_dates
 from xflex_r.storage import PathLike
 
 MAX_DAYS = 3660
+_DAY = pd.Timedelta(days=1)
 
 
 def replay_project(
@@ -26,6 +30,7 @@ def replay_project(
     force: bool = False,
     listener: Listener | None = None,
     scheduler: Any = None,
+    at: str | None = None,
 ) -> Iterator[tuple[pd.Timestamp, Run | None]]:
     """Issue past days' forecasts, into a run folder and a record of their own.
 
@@ -39,27 +44,43 @@ def replay_project(
         force: read the files and fit the first model again.
         listener: as for ``run_project``.
         scheduler: as for ``run_project``.
+        at: the time of issue on the project's clock, such as ``"07:00"``. By default, a day is
+            issued as soon as it has begun and its last weather run has started.
 
     Yields:
-        Each day with its run. In a range, that is None for a day with no weather run of its own.
+        Each day with its run. In a range, that is None for a day with no new weather run.
 
     Raises:
         InputError: the days cannot be read, or no weather run had started by the last of them.
     """
     project = project if isinstance(project, Project) else load_project(project)
     wanted, issued = parse_days(days), False
+    time = _time_of_day(project.settings.day_start if at is None else at)
+    moments = [KnownInReplay.at(project, day + time) for day in wanted]
     options: dict[str, Any] = {"jobs": jobs, "listener": listener, "scheduler": scheduler}
-    with open_runner(project, as_of=wanted[0], force=force, **options) as runner:
+    with open_runner(moments[0], force=force, **options) as runner:
         runner.run(graph.UP_TO_RUNS)
-        starts = set(runner.job.results.table(names.RUNS)["base_time"].dt.normalize().unique())
-    for day in wanted:
+        starts = runner.job.results.table(names.RUNS)["base_time"].drop_duplicates()
+    for day, known in zip(wanted, moments, strict=True):
+        if at is None:
+            new = starts[starts.dt.normalize() == day]
+            known = replace(known, moment=max([known.moment, *new]))
+        else:
+            new = starts[starts.between(known.moment - _DAY, known.moment, inclusive="right")]
         run = None
-        if day in starts or len(wanted) == 1:
-            with open_runner(project, as_of=day, **options) as runner:
+        if len(new) or len(wanted) == 1:
+            with open_runner(known, **options) as runner:
                 run, issued = finish(runner), True
         yield day, run
     if not issued:
         raise InputError(f"No weather run started on any day of {days}.")
+
+
+def _time_of_day(text: str) -> pd.Timedelta:
+    clock = read_clock(str(text))
+    if clock is None or clock[1] is not None or clock[0] >= DAY:
+        raise InputError(Setting("at"), f" takes a time of day such as 07:00, not {text!r}.")
+    return pd.Timedelta(clock[0], "us")
 
 
 def parse_days(text: str) -> pd.DatetimeIndex:

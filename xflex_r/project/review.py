@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -15,13 +13,13 @@ from xflex_r.project.config.districts import only_districts
 from xflex_r.project.config.messages import in_project_terms
 from xflex_r.project.config.project_file import Project, load_project
 from xflex_r.project.engine.results import report_arguments
-from xflex_r.project.inputs import FaultSource, counts_at
+from xflex_r.project.inputs import counts_at, whole_counts_now
 from xflex_r.project.page_inputs import page_options, places_of
+from xflex_r.project.records import record_of
 from xflex_r.project.replay import parse_days
-from xflex_r.project.steps.forecast import LOOK_BACK
 from xflex_r.record.issue_file import Issue
 from xflex_r.record.recipe import informed
-from xflex_r.record.store import Record, readable
+from xflex_r.record.store import Record, look_back, readable
 from xflex_r.report.phrases import long_date, short_date
 from xflex_r.schema.days import Days
 from xflex_r.storage import PathLike, read_parquet
@@ -55,18 +53,18 @@ def review_report(project: Project | PathLike, day: str) -> Report:
     if ".." in str(day):
         raise InputError(Setting("as_of"), f" takes one day here, not {day!r}.")
     date = parse_days(day)[0]
-    record, is_replay = _record_of(project, date)
-    issue = _standing(record, date, is_replay)
+    record = _record_of(project, date)
+    issue = _on_show(record, date)
     forecast, model, header = issue.rebuild(), informed(issue.model, issue.parts), issue.header
     with collected_warnings(in_project_terms) as notes:
         counts = _counts(project, model.districts_)
         places = places_of(project, model.districts_)
-        past = _past(record, issue, is_replay)
+        past = _past(record, issue)
     known = None if counts is None else counts[counts["date"] < date]
     if past is not None and known is not None and len(known):
         past = past.assign(faults=counts_at(past, Days(known, "the counts")))
     source = f"as it was issued on {short_date(_issued(issue).floor('min'))} UTC"
-    source = "a replay, not one that was issued at the time" if is_replay else source
+    source = "a replay, not one that was issued at the time" if record.is_replay else source
     came = "no count of its days is known yet"
     if counts is not None and counts["date"].isin(issue.cells()["date"]).any():
         came = "what then happened is added"
@@ -89,13 +87,13 @@ def review_report(project: Project | PathLike, day: str) -> Report:
     )
 
 
-def _record_of(project: Project, date: pd.Timestamp) -> tuple[Record, bool]:
-    """Return the record with the freshest run for a day, and whether it is the replay's."""
-    records = [Record(project.record_folder), Record(project.replay_folder / names.RECORD)]
+def _record_of(project: Project, date: pd.Timestamp) -> Record:
+    """Return the record with the freshest run for a day."""
+    records = [record_of(project), record_of(project, replay=True)]
     reaching = [
         # A run that was issued long afterwards knew more than its replay does.
-        (issue.base_time.normalize(), is_replay or _is_timely(issue), not is_replay)
-        for is_replay, record in enumerate(records)
+        (issue.base_time.normalize(), record.is_replay or _is_timely(issue), -position)
+        for position, record in enumerate(records)
         for issue in record.runs(1, date + _DAY - _MOMENT)
         if issue.cells()["date"].max() >= date or _issued(issue).normalize() == date
     ]
@@ -108,17 +106,14 @@ def _record_of(project: Project, date: pd.Timestamp) -> tuple[Record, bool]:
             Setting("as_of", f"{date:%Y-%m-%d}"),
             " on xflex-r run.",
         )
-    is_replay = not max(reaching)[2]
-    return records[is_replay], is_replay
+    return records[-max(reaching)[2]]
 
 
-def _standing(record: Record, date: pd.Timestamp, is_replay: bool) -> Issue:
+def _on_show(record: Record, date: pd.Timestamp) -> Issue:
     """Return the issue that was on show at the day's end. One made later may know too much."""
     end = date + _DAY - _MOMENT
-    issues = list(takewhile(lambda each: each.base_time >= date - LOOK_BACK, record.issues(end)))
-    issues = issues or record.runs(1, end)
-    same = [each for each in issues if each.base_time == issues[0].base_time]
-    return same[0] if is_replay else next((e for e in same if _issued(e) <= end), same[-1])
+    issues = next(record.in_force(end))
+    return next((each for each in reversed(issues) if _issued(each) <= end), issues[0])
 
 
 def _is_timely(issue: Issue) -> bool:
@@ -129,24 +124,15 @@ def _issued(issue: Issue) -> pd.Timestamp:
     return issue.cells()["issued"].iloc[0]
 
 
-def _past(record: Record, issue: Issue, is_replay: bool) -> pd.DataFrame | None:
-    earlier: Iterator[Issue] = takewhile(
-        lambda each: issue.base_time - each.base_time < LOOK_BACK,
-        record.issues(issue.base_time - _MOMENT),
-    )
-    if not (tables := readable(earlier, Issue.cells)):
-        return None
-    past = pd.concat(tables[::-1], ignore_index=True)
-    return (
-        past.drop_duplicates(["district", "base_time", "date"], keep="last") if is_replay else past
-    )
+def _past(record: Record, issue: Issue) -> pd.DataFrame | None:
+    tables = readable(look_back(record, issue.base_time - _MOMENT), Issue.cells)
+    return pd.concat(tables, ignore_index=True) if tables else None
 
 
 def _counts(project: Project, districts: list[str]) -> pd.DataFrame | None:
     try:
         with quietly():
-            source = FaultSource(project)
-            counts = source.whole_days(source.read()[0])
+            counts = whole_counts_now(project)
     except XFlexError as error:
         warn("What happened is not known. ", error)
         return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from xflex_r.errors import XFlexError
 from xflex_r.execution import Executor
 from xflex_r.project import graph, names
 from xflex_r.project.config.project_file import Project, load_project
@@ -18,8 +19,8 @@ from xflex_r.project.engine.folder import Listener, open_run_folder
 from xflex_r.project.engine.results import Results
 from xflex_r.project.engine.runner import Runner, explained
 from xflex_r.project.engine.step import Job
+from xflex_r.project.known import Known, Moment
 from xflex_r.project.steps import alerts, page
-from xflex_r.record.store import Record
 from xflex_r.storage import PathLike
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ def run_project(
     force: bool = False,
     listener: Listener | None = None,
     scheduler: Any = None,
+    now: Moment | None = None,
 ) -> Run:
     """Do each step whose settings or inputs have changed, and issue what can be issued.
 
@@ -64,6 +66,8 @@ def run_project(
         listener: called after each step with its name and seconds; with None if it was up to
             date, and NaN if it failed.
         scheduler: a Dask scheduler's address or client, for the fits.
+        now: the moment of issue, if not the clock's, such as ``"2022-09-25T07:00-03:00"``. With
+            no offset, it is on the project's clock. Nothing from after it is used.
 
     Returns:
         The run. Its ``notices`` are empty only if nothing is lacking.
@@ -75,58 +79,63 @@ def run_project(
         SetupError: R is needed and missing, and there is no earlier model.
     """
     project = project if isinstance(project, Project) else load_project(project)
+    known = Known.at(project, now)
     with open_runner(
-        project, jobs=jobs, force=force, listener=listener, scheduler=scheduler
+        known, jobs=jobs, force=force, listener=listener, scheduler=scheduler
     ) as runner:
         return finish(runner)
 
 
 def make_training(project: Project) -> pd.DataFrame:
     """Bring the training table up to date, and return it."""
-    with open_runner(project) as runner:
+    with open_runner(Known.at(project)) as runner:
         runner.run(replace(step, last_good="") for step in graph.HISTORY)
         return runner.job.results.training
 
 
 @contextmanager
 def open_runner(
-    project: Project,
+    known: Known,
     *,
-    as_of: pd.Timestamp | None = None,
     jobs: int | None = None,
     force: bool = False,
     listener: Listener | None = None,
     scheduler: Any = None,
 ) -> Iterator[Runner]:
-    """Lock the project's run folder, or with ``as_of`` that of its replays."""
+    """Lock the folder that the run writes in."""
+    project = known.project
     project.refuse_inputs_in_output()
-    path = project.run_folder if as_of is None else project.replay_folder
-    record = Record(project.record_folder if as_of is None else path / names.RECORD)
     with (
-        open_run_folder(path, project.folder, force=force, listener=listener) as folder,
+        open_run_folder(known.folder, project.folder, force=force, listener=listener) as folder,
         Executor(jobs, scheduler, folder.path / names.CACHE, refresh=force, lazy=True) as executor,
     ):
         results = Results(folder.manifest, lambda: folder.finished)
-        yield Runner(Job(project, folder.path, results, record, executor, as_of, force), folder)
+        yield Runner(Job(known, folder.path, results, executor, force), folder)
 
 
 def finish(runner: Runner) -> Run:
-    """Run every step, and write the page. If no forecast can be issued, the page says that."""
+    """Run every step. If no forecast can be issued, the page says that."""
     job, folder = runner.job, runner.folder
     try:
-        runner.run(graph.STEPS, cache(partial(page.write_early, runner)))
-        report = page.write(runner)
+        runner.run(graph.STEPS, cache(partial(page.write_early, job)))
     except Exception as error:
-        # Yesterday's page and tables would pass for today's.
-        reason = explained(error)
-        if job.settings.forecast.given and "forecast" not in folder.finished:
-            for name in ("forecast", "network"):
-                folder.forget(name)
-            alerts.send_loss(job, reason)
-        page.write_failure(runner, reason)
+        _withdraw(runner, explained(error))
         raise
     folder.forget_others()
     job.executor.prune()
+    report, place = job.results.shown, job.known.folder
+    assert report is not None
     failures = dict(job.results.model.failures_)
-    place = job.project.run_folder if job.as_of is None else job.project.replay_folder
     return Run(place, place / names.REPORT, folder.redone, report.board, failures, report.notices)
+
+
+def _withdraw(runner: Runner, reason: str) -> None:
+    """Take down yesterday's page and tables, which would pass for today's."""
+    job, folder = runner.job, runner.folder
+    is_lost = job.settings.forecast.given and "forecast" not in folder.finished
+    for name in ("forecast", "network", "report") if is_lost else ("report",):
+        with suppress(XFlexError, OSError):
+            folder.forget(name)
+    page.write_failure(job.folder, job.settings, [reason, *job.setbacks.sentences])
+    if is_lost:
+        alerts.send_loss(job, reason)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,12 @@ from xflex_r.ensemble.bands import BAND_NAMES
 from xflex_r.errors import InputError, ModelFileError, Setting
 from xflex_r.notices import warn
 from xflex_r.progress import progress
-from xflex_r.project import names
 from xflex_r.project.config.project_file import Project, load_project
-from xflex_r.project.inputs import FaultSource, counts_at
+from xflex_r.project.inputs import counts_at, whole_counts_now
+from xflex_r.project.records import record_of
+from xflex_r.record import standing
 from xflex_r.record.issue_file import Issue
-from xflex_r.record.store import Record
+from xflex_r.record.store import readable
 from xflex_r.record.verification.result import Verification
 from xflex_r.record.verification.rows import climatology_crps, scored
 from xflex_r.schema.dates import parse_dates
@@ -54,7 +54,7 @@ def verify_project(
         InputError: no kept forecast has a count yet, or the log cannot be read.
     """
     project = project if isinstance(project, Project) else load_project(project)
-    record, replays = Record(project.record_folder), Record(project.replay_folder / names.RECORD)
+    record, replays = record_of(project), record_of(project, replay=True)
     if not replay and not record.runs(1) and replays.runs(1):
         warn(
             "The project has issued no forecast of its own, so these are the scores of its replay."
@@ -62,26 +62,24 @@ def verify_project(
         replay = True
     record = replays if replay else record
     first, last = parse_dates(pd.Series([start, end], dtype=object), name="start and end")
-    issues = [
-        each
-        for each in record.issues()
-        if not (each.base_time < first or each.base_time.normalize() > last)
+    runs = [
+        issues
+        for issues in record.in_force()
+        if not (issues[0].base_time < first or issues[0].base_time.normalize() > last)
     ]
-    if not issues:
+    if not runs:
         how = (" Make one with ", Setting("as_of"), " on xflex-r run.") if replay else ()
         raise InputError(f"There is no kept forecast to score in {record.folder}.", *how)
-    source = FaultSource(project)
-    counts = Days(source.whole_days(source.read()[0]), "the counts")
+    counts = Days(whole_counts_now(project), "the counts")
     parts: list[pd.DataFrame] = []
-    with progress("Verifying", len(issues)) as advance:
-        for _, same in groupby(reversed(issues), lambda each: each.base_time):
-            run = list(same)
-            parts += _cells_of_run(run[-1:] if replay else run, counts)
-            advance(len(run))
+    with progress("Verifying", len(runs)) as advance:
+        for issues in reversed(runs):
+            parts += _cells_of_run(issues, counts)
+            advance()
     if not any("crps" in each for each in parts):
         raise InputError(
             f"No kept forecast has its count yet: the counts are {counts.extent}, and the first "
-            f"weather run is of {issues[-1].base_time:%Y-%m-%d}."
+            f"weather run is of {runs[-1][0].base_time:%Y-%m-%d}."
         )
     result = _gathered(pd.concat(parts, ignore_index=True), counts)
     for each in result.drift().query("drifting").itertuples():
@@ -93,32 +91,29 @@ def verify_project(
     return result
 
 
-def _cells_of_run(issues: list[Issue], counts: Days) -> Iterator[pd.DataFrame]:
+def _cells_of_run(issues: Sequence[Issue], counts: Days) -> Iterator[pd.DataFrame]:
     """Yield the cells of one run that have a count: those forecast, scored, then the others."""
-    done: set[tuple[str, pd.Timestamp]] = set()
-    unissued = None
-    for issue in issues:
+    if not (tables := readable(issues, lambda issue: issue.cells().assign(issue=issue))):
+        return
+    cells = standing.to_score(pd.concat(tables, ignore_index=True))
+    cells = cells.assign(faults=counts_at(cells, counts)).dropna(subset="faults")
+    is_forecast = cells["band"].notna()
+    for issue, own in cells[is_forecast].groupby("issue", sort=False):
         try:
-            cells = issue.cells()
-            cells["faults"] = counts_at(cells, counts)
-            places = pd.MultiIndex.from_frame(cells[["district", "date"]])
-            wanted = cells["faults"].notna() & ~places.isin(done)
-            if (new := wanted & cells["band"].notna()).any():
-                forecast = issue.rebuild()
-                rows = pd.MultiIndex.from_frame(forecast.keys[["district", "date"]]).get_indexer(
-                    places[new]
-                )
-                if (rows < 0).any():
-                    raise ModelFileError(f"{issue.path} cannot be rebuilt; audit it.")
-                yield scored(
-                    cells[new], forecast.dist.take(rows), issue.base_time.value // 10**9 % 2**32
-                )
-                done.update(places[new])
-            unissued = cells[wanted & ~new]
+            yield _scored(issue, own)
         except ModelFileError as error:
             warn("An issue is left out. ", error)
-    if unissued is not None and len(unissued):
-        yield unissued
+    if not is_forecast.all():
+        yield cells[~is_forecast]
+
+
+def _scored(issue: Issue, cells: pd.DataFrame) -> pd.DataFrame:
+    forecast, keys = issue.rebuild(), ["district", "date"]
+    places = pd.MultiIndex.from_frame(cells[keys])
+    rows = pd.MultiIndex.from_frame(forecast.keys[keys]).get_indexer(places)
+    if (rows < 0).any():
+        raise ModelFileError(f"{issue.path} cannot be rebuilt; audit it.")
+    return scored(cells, forecast.dist.take(rows), issue.base_time.value // 10**9 % 2**32)
 
 
 def _gathered(cells: pd.DataFrame, counts: Days) -> Verification:

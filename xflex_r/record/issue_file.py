@@ -64,6 +64,8 @@ class Header(NamedTuple):
     parts: dict[str, str] = {}  # noqa: RUF012
     release: str = __version__
     version: int = VERSION
+    #: The user gave the time of issue, which is then not the clock's.
+    time_given: bool = False
 
 
 @dataclass(frozen=True)

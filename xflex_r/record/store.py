@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby, islice
+from itertools import groupby, islice, takewhile
 from pathlib import Path
 from typing import TypeVar
 
@@ -19,10 +19,13 @@ from xflex_r.ensemble import EnsembleForecast
 from xflex_r.ensemble.bands import DistrictBands
 from xflex_r.errors import ModelFileError
 from xflex_r.notices import warn
+from xflex_r.record import standing
 from xflex_r.record.issue_file import PARTS, Header, Issue, write_issue
 from xflex_r.storage import PathLike, atomic_path, file_sha256
 
 Part = TypeVar("Part")
+#: How far a page looks back. So the daily job's time does not grow with the record.
+LOOK_BACK = pd.Timedelta(days=365)
 _NAME = re.compile(r"(\d{8}T\d{4})Z-(\d{4,})\.parquet")
 
 
@@ -32,12 +35,15 @@ class Record:
 
     Attributes:
         folder: where they are. It need not exist yet.
+        is_replay: they are a replay's, of which only a weather run's last issue counts.
     """
 
     folder: Path
+    is_replay: bool
 
-    def __init__(self, folder: PathLike) -> None:
+    def __init__(self, folder: PathLike, *, is_replay: bool = False) -> None:
         object.__setattr__(self, "folder", Path(folder))
+        object.__setattr__(self, "is_replay", is_replay)
 
     def issues(self, until: pd.Timestamp | None = None) -> Iterator[Issue]:
         """Yield the issues, latest first. Only the years that are reached get listed.
@@ -54,6 +60,15 @@ class Record:
                     if until is None or issue.base_time <= until:
                         yield issue
 
+    def in_force(self, until: pd.Timestamp | None = None) -> Iterator[Sequence[Issue]]:
+        """Yield for each weather run, latest first, its issues that count, earliest first.
+
+        Args:
+            until: as for ``issues``.
+        """
+        for _, issues in groupby(self.issues(until), lambda issue: issue.base_time):
+            yield standing.in_force(list(issues)[::-1], is_replay=self.is_replay)
+
     def runs(self, most: int, until: pd.Timestamp | None = None) -> list[Issue]:
         """Return the last issue of each of the latest weather runs, latest first.
 
@@ -61,8 +76,7 @@ class Record:
             most: how many runs.
             until: as for ``issues``.
         """
-        by_run = groupby(self.issues(until), lambda issue: issue.base_time)
-        return [next(issues) for _, issues in islice(by_run, most)]
+        return [issues[-1] for issues in islice(self.in_force(until), most)]
 
     def add(
         self,
@@ -107,6 +121,12 @@ class Record:
             with atomic_path(copy) as temporary:
                 shutil.copyfile(path, temporary)
         return digest
+
+
+def look_back(record: Record, until: pd.Timestamp) -> list[Issue]:
+    """Return the issues in force of the year up to a time, earliest first."""
+    year = takewhile(lambda run: until - run[0].base_time < LOOK_BACK, record.in_force(until))
+    return [issue for run in reversed(list(year)) for issue in run]
 
 
 def readable(issues: Iterable[Issue], read: Callable[[Issue], Part]) -> list[Part]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from xflex_r.cli.commands.run import _tell, run_and_show
+from xflex_r.cli.commands.run import run_and_show, tell
 from xflex_r.cli.options import jobs_option
 
 
@@ -18,15 +18,25 @@ def command(folder: Path, jobs: int | None) -> None:
     Leaves raw files, a project to edit and its report in FOLDER (./xflex-demo by default). Files
     that are there already are kept.
     """
-    from xflex_r.project.demo.earlier_issues import issue_earlier_runs
+    from xflex_r.project.demo.earlier_issues import NOW, issue_earlier_runs
     from xflex_r.project.demo.files import SYNTHETIC, write_demo
     from xflex_r.project.names import PROJECT_FILE
 
     click.echo(SYNTHETIC)
     if folder / PROJECT_FILE not in write_demo(folder):
         click.echo(f"Keeping {folder / PROJECT_FILE} and the data as they are.", err=True)
-    issue_earlier_runs(folder, jobs=jobs, listener=_tell)
-    run_and_show(folder, jobs=jobs)
+    spent: dict[str, float] = {}
+
+    def note(step: str, seconds: float | None) -> None:
+        if seconds is not None:
+            spent[step] = spent.get(step, 0) + seconds
+
+    def tell_once(step: str, seconds: float | None) -> None:
+        note(step, seconds)
+        tell(step, spent.get(step))
+
+    issue_earlier_runs(folder, jobs=jobs, listener=note)
+    run_and_show(folder, tell_once, jobs=jobs, now=NOW)
     again = f"xflex-r run {shlex.quote(str(folder))}"
     click.echo(
         f"Its data are synthetic. To try a change, edit {folder / PROJECT_FILE}, then: {again}"

@@ -13,22 +13,31 @@ from xflex_r.errors import listing
 
 if TYPE_CHECKING:
     from xflex_r.project import Run
+    from xflex_r.project.engine.folder import Listener
 
 
 @click.command("run")
 @click.argument("project", default=".", type=click.Path(path_type=Path))
 @jobs_option
 @scheduler_option
+@click.option("--now", metavar="TIME", help="The moment of issue, such as 2022-09-25T07:00-03:00.")
 @click.option("--as-of", metavar="DAY[..DAY]", help="Replay past days, with what was known then.")
+@click.option("--at", metavar="HH:MM", help="The replay's time of issue, on the project's clock.")
 @click.option("--force", is_flag=True, help="Redo every step and every fit, changed or not.")
 @click.option("--check", is_flag=True, help="Only check the project file, and find its files.")
-def command(project: Path, as_of: str | None, check: bool, **options: Any) -> None:
+def command(
+    project: Path, now: str | None, as_of: str | None, at: str | None, check: bool, **options: Any
+) -> None:
     """Take a project from raw files to its report.
 
     PROJECT is an xflex.toml or its folder. Only what has changed is redone, and an interrupted
     run resumes. It issues what it can. If a day has no forecast, or the run had to do without
     something, it says so first and the exit status is 3.
     """
+    if now is not None and as_of is not None:
+        raise click.UsageError("Give --now or --as-of, not both. A replay's time is --at.")
+    if at is not None and as_of is None:
+        raise click.UsageError("--at is for a replay, with --as-of. For one run, use --now.")
     if check:
         from xflex_r.project import load_project
 
@@ -36,22 +45,22 @@ def command(project: Path, as_of: str | None, check: bool, **options: Any) -> No
         loaded.require_inputs()
         click.echo(f"No mistake found in {loaded.path}, and its files are there.")
     elif as_of is not None:
-        _replay(project, as_of, options)
+        _replay(project, as_of, options | {"at": at})
     else:
-        run_and_show(project, **options)
+        run_and_show(project, tell, now=now, **options)
 
 
-def run_and_show(project: Path, **options: Any) -> None:
+def run_and_show(project: Path, listener: Listener, **options: Any) -> None:
     """Run a project, and print its steps, its board and where its report is."""
     from xflex_r.project import run_project
 
-    run = run_project(project, listener=_tell, **options)
+    run = run_project(project, listener=listener, **options)
     _show(run)
     if run.notices:
         raise SystemExit(INCOMPLETE)
 
 
-def _tell(step: str, seconds: float | None) -> None:
+def tell(step: str, seconds: float | None) -> None:
     state = "up to date" if seconds is None else f"done in {seconds:.1f} s"
     click.echo(f"{step:<14}{'FAILED' if math.isnan(seconds or 0) else state}", err=True)
 

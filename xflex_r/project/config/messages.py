@@ -9,7 +9,7 @@ from typing import Any
 import tomlkit
 
 from xflex_r.errors import Message, Setting, did_you_mean, listing
-from xflex_r.project.config.settings import District, Settings, Table
+from xflex_r.project.config.settings import DistrictKeys, Settings, Table
 
 _PARTS: dict[str, type[Table]] = {
     name: field.annotation
@@ -61,7 +61,7 @@ def explain(error: Mapping[str, Any]) -> str:
 
 def _suggestion(place: Sequence[str]) -> str:
     *above, name = place
-    known = (_PARTS.get(above[0], District) if above else Settings).model_fields
+    known = (_PARTS.get(above[0], DistrictKeys) if above else Settings).model_fields
     homes = [f"under [{part}]" for part, keys in _PARTS.items() if name in keys.model_fields]
     if name in Settings.model_fields and name not in _PARTS:
         homes.append("at the top, above the first heading")

@@ -156,7 +156,7 @@ class Formulas(Table):
     family: Family | None = None
 
 
-class Model(Formulas):
+class ModelKeys(Formulas):
     """One model is fitted for each district."""
 
     auto: bool = _key(False, "Let the model choose its own terms. It takes no formulas.", True)
@@ -181,7 +181,7 @@ class WarningBands(Limits):
     """The warning bands of every district without its own."""
 
 
-class District(Formulas, Limits):
+class DistrictKeys(Formulas, Limits):
     """A district's own bands, formulas and crews."""
 
     faults_per_crew: Positive | None = None
@@ -242,9 +242,9 @@ class Settings(Table):
     weather: Weather = Weather()
     forecast: Forecast = Forecast()
     archive: Archive = Archive()
-    model: Model = Model()
+    model: ModelKeys = ModelKeys()
     bands: WarningBands = WarningBands()
-    districts: dict[str, District] = {}
+    districts: dict[str, DistrictKeys] = {}
     evaluation: Evaluation = Evaluation()
     network: Network = Network()
     report: Page = Page()

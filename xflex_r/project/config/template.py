@@ -8,7 +8,7 @@ from typing import Any
 import tomlkit
 
 from xflex_r.project.config.messages import key_name
-from xflex_r.project.config.settings import District, Settings, Table
+from xflex_r.project.config.settings import DistrictKeys, Settings, Table
 
 _INTRODUCTION = """\
 # An xflex-r project. "xflex-r run" takes it from raw files to a report, and redoes only what
@@ -29,7 +29,7 @@ def project_text(settings: Settings) -> str:
                 for district, keys in part.items()
             ]
             example = f"# [{key_name([name, 'North Shore'])}]\n# red = 60\n# tail_level = 0.95\n"
-            blocks.append(f"# {District.__doc__}\n" + ("\n".join(own) or example))
+            blocks.append(f"# {DistrictKeys.__doc__}\n" + ("\n".join(own) or example))
     return "\n".join(blocks)
 
 

@@ -17,6 +17,7 @@ from xflex_r.project import graph
 from xflex_r.project.config.project_file import Project, load_project
 from xflex_r.project.demo.synthetic import ISSUED, RECORD_DAYS, SyntheticNetwork
 from xflex_r.project.engine.folder import Listener
+from xflex_r.project.known import Known
 from xflex_r.project.run import open_runner
 from xflex_r.project.steps import forecast, members
 from xflex_r.record.issue_file import Header
@@ -26,6 +27,8 @@ from xflex_r.storage import PathLike
 
 _FIRST_RUN = ISSUED - pd.Timedelta(days=RECORD_DAYS)
 _ISSUE_DELAY = pd.Timedelta(hours=9, minutes=30)
+#: The morning on which the demo is run.
+NOW = (ISSUED + _ISSUE_DELAY).tz_localize("UTC")
 
 
 def issue_earlier_runs(
@@ -38,7 +41,7 @@ def issue_earlier_runs(
     Args:
         folder: the demo's folder.
         jobs: as for ``run_project``.
-        listener: as for ``run_project``, but told only of the steps that do some work.
+        listener: as for ``run_project``.
     """
     project = load_project(folder)
     kept = {issue.base_time for issue in Record(project.record_folder).issues()}
@@ -47,23 +50,19 @@ def issue_earlier_runs(
     if not is_demo or settings.forecast.files != ["data/forecast"] or ISSUED in kept:
         return
 
-    def tell(step: str, seconds: float | None) -> None:
-        if listener and seconds is not None:
-            listener(step, seconds)
-
-    end = f"{_FIRST_RUN - pd.Timedelta(days=1):%Y-%m-%d}"
-    with open_runner(_with(project, "faults", end=end), jobs=jobs, listener=tell) as runner:
+    first = Known(project, _FIRST_RUN + _ISSUE_DELAY, is_given=True)
+    with open_runner(first, jobs=jobs, listener=listener) as runner:
         runner.run(graph.UP_TO_RUNS)
-    with open_runner(project, jobs=jobs, listener=tell) as runner:
+    with open_runner(Known.at(project, NOW), jobs=jobs, listener=listener) as runner:
         runner.run(takewhile(lambda step: step.name != "forecast", graph.STEPS))
         job, results = runner.job, runner.job.results
         if results.training["date"].max() >= _FIRST_RUN:
             return  # An edited demo has been fitted on those days, so they could not judge it.
         recipe = Recipe.from_settings(forecast.issue(job).settings)
-        header = Header(recipe.settings, [], [], [])
+        header = Header(recipe.settings, [], [], [], time_given=True)
         with quietly(), TemporaryDirectory() as scratch:
             SyntheticNetwork().write_earlier_runs(Path(scratch))
-            earlier = replace(job, project=_with(project, "forecast", files=[scratch]))
+            earlier = replace(job, known=replace(job.known, project=_reading(project, scratch)))
             runs = members.reader_of(earlier, "forecast").read()
             issued = recipe.issue(results.model, runs, results.parts)
         with progress("Issuing the record", RECORD_DAYS) as advance:
@@ -91,6 +90,6 @@ def _of_run(issued: EnsembleForecast, start: pd.Timestamp) -> EnsembleForecast:
     )
 
 
-def _with(project: Project, part: str, **keys: object) -> Project:
-    changed = getattr(project.settings, part).model_copy(update=keys)
-    return replace(project, settings=project.settings.model_copy(update={part: changed}))
+def _reading(project: Project, runs: str) -> Project:
+    changed = project.settings.forecast.model_copy(update={"files": [runs]})
+    return replace(project, settings=project.settings.model_copy(update={"forecast": changed}))

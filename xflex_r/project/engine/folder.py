@@ -66,7 +66,7 @@ class RunFolder:
     ) -> None:
         """Call ``before`` and ``work``, unless up to date. Outputs name its files or folders."""
         plain = json.loads(to_json(settings))
-        read = [self._describe(file) for each in inputs for file in files_in(each)]
+        read = [self._describe(file) for each in dict.fromkeys(inputs) for file in files_in(each)]
         if not (self.force or always) and self._is_current(name, plain, read, outputs):
             # Inputs count by their content, so they may have moved.
             self._record(name, replace(self.manifest.steps[name], inputs=read))

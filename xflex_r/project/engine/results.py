@@ -19,7 +19,7 @@ from xflex_r.notices import quietly
 from xflex_r.project import names
 from xflex_r.project.config.districts import only_districts
 from xflex_r.project.config.project_file import load_project
-from xflex_r.project.engine.manifest import MANIFEST, Manifest, read_manifest
+from xflex_r.project.engine.manifest import MANIFEST, Manifest, StepRecord, read_manifest
 from xflex_r.record.recipe import PARTS, Recipe, informed
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.storage import PathLike, file_sha256, read_parquet
@@ -42,7 +42,12 @@ class PageOptions(TypedDict, total=False):
     crews: dict[str, Any] | None
     today: str
     run_is_chosen: bool
-    is_replay: bool
+    #: The first day whose count the page may not show.
+    counts_end: str
+
+
+#: ``is_replay`` is what earlier releases kept in place of ``counts_end``.
+_OF_THE_INPUTS = ("counts_end", "is_replay")
 
 
 def report_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -50,7 +55,7 @@ def report_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     from xflex_r.report import Crews
 
     crews, today = options.get("crews"), options.get("today")
-    plain = {name: value for name, value in options.items() if name != "is_replay"}
+    plain = {name: value for name, value in options.items() if name not in _OF_THE_INPUTS}
     return plain | {"crews": crews and Crews(**crews), "today": today and pd.Timestamp(today)}
 
 
@@ -62,10 +67,12 @@ class Results:
         self._tables: dict[str, pd.DataFrame] = {}
         self._issued: EnsembleForecast | None = None
         self._network: NetworkTables | None = None
+        #: The report that the page shows, without the evaluation's sections.
+        self.shown: Report | None = None
 
     def paths(self, *files: str) -> list[Path]:
         """Return the paths of those files and folders that the steps have written."""
-        steps = [self.manifest.steps[name] for name in self.steps()]
+        steps = self.written.values()
         written = {file.path.split("/")[0] for step in steps for file in step.outputs}
         return [self.manifest.folder / name for name in files if name in written]
 
@@ -77,6 +84,11 @@ class Results:
         if name not in self._tables:
             self._tables[name] = read_parquet(self.manifest.folder / name)
         return self._tables[name]
+
+    @property
+    def written(self) -> dict[str, StepRecord]:
+        """The records of the steps so far."""
+        return {name: self.manifest.steps[name] for name in self.steps()}
 
     @property
     def training(self) -> pd.DataFrame:
@@ -146,10 +158,8 @@ class Results:
         )
         if counts is not None:
             counts = only_districts(counts, self.model.districts_)
-            if options.get("is_replay"):
-                counts = counts[counts["date"] < options["today"]]
-        if past is not None and options.get("is_replay"):
-            past = past.drop_duplicates(["district", "base_time", "date"], keep="last")
+            if end := options.get("counts_end") or (options.get("is_replay") and options["today"]):
+                counts = counts[counts["date"] < end]
         return Report(
             model=informed(self.model, self.parts),
             forecast=issued,

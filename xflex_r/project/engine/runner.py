@@ -52,7 +52,7 @@ class Runner:
     def _recover(self, step: Step, error: Exception) -> None:
         reason = explained(error)
         # What a replay made for a later day must not serve an earlier one.
-        last = self.folder.keep(step.name) if step.last_good and self.job.as_of is None else None
+        last = self.folder.keep(step.name) if step.last_good and self.job.known.is_live else None
         if last is not None:
             self.job.setbacks.kept.append(
                 f"The step {step.name} failed, so the run uses the last good {step.last_good}, "

@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from xflex_r.project.config.project_file import Project
 from xflex_r.project.config.settings import Settings
 from xflex_r.project.engine.results import Results
+from xflex_r.project.known import Known
 from xflex_r.record.store import Record
 from xflex_r.report.phrases import in_words
 
@@ -43,23 +42,29 @@ class Job:
     """What the steps of one run share.
 
     Attributes:
+        known: the moment of issue, and what is known at it.
         folder: where they write.
         results: what the steps so far have written.
-        as_of: in a replay, the day on which the run pretends to be.
     """
 
-    project: Project
+    known: Known
     folder: Path
     results: Results
-    record: Record
     executor: Executor
-    as_of: pd.Timestamp | None = None
     force: bool = False
     setbacks: Setbacks = field(default_factory=Setbacks)
 
     @property
+    def project(self) -> Project:
+        return self.known.project
+
+    @property
     def settings(self) -> Settings:
         return self.project.settings
+
+    @property
+    def record(self) -> Record:
+        return self.known.record
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def send(job: Job) -> Work:
 
 def send_loss(job: Job, reason: str) -> None:
     """Post that the days of the last issue have lost their forecast, as the run has failed."""
-    if job.settings.alerts.given and job.as_of is None:
+    if job.settings.alerts.given and job.known.is_live:
         with suppress(XFlexError, OSError):
             for last in job.record.runs(1):
                 keys = last.cells()[["district", "base_time", "lead_hours", "date"]]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import groupby, islice
+
 import pandas as pd
 
 from xflex_r.ensemble import learn_weights
@@ -13,26 +15,25 @@ from xflex_r.notices import as_plain_warnings
 from xflex_r.project import names
 from xflex_r.project.config.districts import only_districts
 from xflex_r.project.engine.step import Job, Work
+from xflex_r.project.records import Issue, Record
 from xflex_r.project.steps.members import each_run_once, reader_of
 from xflex_r.record.store import readable
 
-#: A line fitted to fewer kept runs would flatten a storm more than it would mend a bias.
-LEAST_RUNS = 30
+#: A line fitted to fewer days' runs would flatten a storm more than it would mend a bias.
+LEAST_DAYS = 30
 #: A year of runs, or fewer for a large network.
-_MOST_RUNS, _MOST_DISTRICT_RUNS = 365, 20_000
+_MOST_DAYS, _MOST_DISTRICT_RUNS = 365, 20_000
 
 
 def read(job: Job) -> Work | None:
     """Write the past runs: those of ``[archive]``, and the record's once there are enough."""
     output, end = job.folder / names.ARCHIVE, job.results.training["date"].max()
-    if job.as_of is not None:
+    if job.results.paths(names.RUNS):  # A replay has read them all already.
         runs = job.results.table(names.RUNS)
         past = runs[runs["base_time"] <= end]
-        enough = past["base_time"].nunique() >= LEAST_RUNS
+        enough = past["base_time"].dt.normalize().nunique() >= LEAST_DAYS
         return Work(lambda: write_table(past, output)) if enough else None
-    most = min(_MOST_RUNS, _MOST_DISTRICT_RUNS // len(job.results.model.districts_))
-    kept = job.record.runs(max(most, LEAST_RUNS), end)
-    kept = kept if len(kept) >= LEAST_RUNS else []
+    kept = kept_runs(job.record, end, len(job.results.model.districts_))
     reader = reader_of(job, "archive") if job.settings.archive.given else None
     if not (reader or kept):
         return None
@@ -48,9 +49,22 @@ def read(job: Job) -> Work | None:
     return Work(write, settings, reader.sources if reader else [])
 
 
+def kept_runs(record: Record, end: pd.Timestamp, districts: int) -> list[Issue]:
+    """Return the runs of the record's last 365 days, or none if it has too few days."""
+    latest = (issues[-1] for issues in record.in_force(end))
+    by_day = groupby(latest, lambda issue: issue.base_time.normalize())
+    days = [list(runs) for _, runs in islice(by_day, _MOST_DAYS)]
+    if len(days) < LEAST_DAYS:
+        return []
+    most = max(_MOST_DISTRICT_RUNS // districts, LEAST_DAYS)
+    if sum(map(len, days)) > most:  # A whole year teaches more than each run of one season.
+        return [runs[-1] for runs in days[:most]]
+    return [issue for runs in days for issue in runs]
+
+
 def archived(job: Job) -> pd.DataFrame:
     """Return the past runs of the districts that have a model."""
-    return only_districts(job.results.table(names.ARCHIVE), job.results.model.models_)
+    return only_districts(job.results.table(names.ARCHIVE), job.results.model.days_)
 
 
 def combination_in_use(job: Job) -> str | None:

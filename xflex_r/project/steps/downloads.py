@@ -40,7 +40,7 @@ def fetch_history(job: Job) -> Work:
         fetched = sources.fetch_history(
             _sites(job),
             start,
-            _now().normalize(),
+            job.known.moment.normalize(),
             folder,
             provider=own.fetch or "",
             variables=sorted({*usual, *_variables(wanted)}),
@@ -78,7 +78,7 @@ def fetch_run(job: Job) -> Work:
                 category=ShortfallWarning,
             )
         else:
-            if own.base_time is None and _now() - run.base_time > _STALE:
+            if own.base_time is None and job.known.moment - run.base_time > _STALE:
                 warn(
                     "This forecast is old: the provider's latest run is that of "
                     f"{run.base_time:%Y-%m-%d %H:%M} UTC.",
@@ -104,10 +104,6 @@ def downloaded(job: Job, part: str) -> Download | None:
 def credits_of(job: Job) -> list[str]:
     """Return what the providers ask a page to say."""
     return list(dict.fromkeys(each.credit for part in _LISTS if (each := downloaded(job, part))))
-
-
-def _now() -> pd.Timestamp:
-    return pd.Timestamp.now("UTC").tz_localize(None)
 
 
 def _list(job: Job, part: str, fetched: FetchedHistory | FetchedRun) -> None:

@@ -52,7 +52,7 @@ def _study(job: Job) -> dict[str, Any]:
     settings, results = job.settings.evaluation, job.results
     return {
         "model": results.model,
-        "data": only_districts(results.training, results.model.models_),
+        "data": only_districts(results.training, results.model.days_),
         "bands": results.bands,
         "folds": evaluation.Folds(settings.scheme, settings.year_start),
         "timeout": job.settings.model.timeout,

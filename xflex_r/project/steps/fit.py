@@ -93,7 +93,7 @@ def _fit_automatic(job: Job, days: pd.DataFrame) -> Model:
 
 def _last_model(job: Job, model: Model) -> Model | None:
     """Return the model that is about to be replaced, if it could stand in for a failed fit."""
-    if model.failures_ and job.as_of is None:
+    if model.failures_ and job.known.is_live:
         with suppress(ModelFileError):
             last = load(job.folder / names.MODEL)
             return last if last.KIND == model.KIND else None

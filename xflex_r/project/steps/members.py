@@ -1,4 +1,4 @@
-"""The step that reads the weather run to issue."""
+"""The steps that read the weather runs, and choose the one to issue."""
 
 from __future__ import annotations
 
@@ -18,13 +18,16 @@ from xflex_r.project import names
 from xflex_r.project.config.districts import included, named
 from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.inputs import WeatherFiles
+from xflex_r.project.known import Known
+from xflex_r.project.records import record_of
 from xflex_r.project.steps.downloads import downloaded
-from xflex_r.record.store import Record, readable
+from xflex_r.record.store import readable
 from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.keys import ONLY_DISTRICT
 from xflex_r.schema.members import MEMBER_KEYS, Members
 from xflex_r.schema.names import first_present
 
+_DAY = pd.Timedelta(days=1)
 _RAIN = "tp_sum"
 #: Enough runs, at four a day, to fill the days by which a reanalysis is late.
 _RAIN_RUNS = 40
@@ -39,35 +42,40 @@ class Reader(NamedTuple):
     sources: Sequence[Path]
 
 
-def read(job: Job) -> Work:
-    """Write the members of the latest run, or of the one that the project names."""
-    output = job.folder / names.MEMBERS
-    if (day := job.as_of) is not None:
+def choose(job: Job) -> Work:
+    """Write the members of the latest weather run that has started, or of the one named."""
+    known, runs = job.known, job.results.table(names.RUNS)
+    starts = runs[["base_time"]].drop_duplicates()
+    start = _start_to_issue(starts, known)
+    # Where the counts too go on past the moment, it is a look back, and later runs are no surprise.
+    horizon = max(known.moment, job.results.table(names.COUNTS)["date"].max() + _DAY)
+    is_early = (starts["base_time"] > horizon) & known.is_live & (known.chosen_run is None)
+    early = [f"{each:%Y-%m-%d %H:%M}" for each in starts.loc[is_early, "base_time"]]
 
-        def replay() -> None:
-            runs = job.results.table(names.RUNS)
-            if (known := runs[runs["base_time"].dt.normalize() <= day]).empty:
-                raise InputError(f"No weather run had started by {day:%Y-%m-%d}.")
-            write_table(run := _one_run(known, None), output)
-            if (started := run["base_time"].iloc[0]) < day:
-                warn(
-                    f"This forecast is old: the latest weather run is of {started:%Y-%m-%d %H:%M}.",
-                    category=ShortfallWarning,
-                )
+    def write() -> None:
+        if early:
+            warn(
+                f"The weather forecast has runs that are dated in the future: {listing(early)}. "
+                "Check the feed's dates, and this machine's clock.",
+                category=ShortfallWarning,
+            )
+        write_table(runs[runs["base_time"] == start], job.folder / names.MEMBERS)
 
-        return Work(replay, {"as_of": str(day)})
-    reader, base_time = reader_of(job, "forecast"), job.settings.forecast.base_time
-    settings = reader.settings | {"base_time": base_time}
-    return Work(
-        lambda: write_table(_one_run(reader.read(), base_time), output), settings, reader.sources
-    )
+    return Work(write, {"base_time": str(start), "future": early})
+
+
+def read_runs(job: Job) -> Work:
+    """Write the weather runs of ``[forecast]``."""
+    reader, output = reader_of(job, "forecast"), job.folder / names.RUNS
+    settings = reader.settings | {"base_time": job.known.chosen_run}
+    return Work(lambda: write_table(reader.read(), output), settings, reader.sources)
 
 
 def read_all_runs(job: Job) -> Work:
     """For a replay, write every run of the forecast, the archive and the project's own record."""
     parts = [name for name in ("forecast", "archive") if getattr(job.settings, name).is_local]
     readers = [reader_of(job, name) for name in parts]
-    kept = Record(job.project.record_folder).runs(_MOST_RUNS)
+    kept = record_of(job.project).runs(_MOST_RUNS)
 
     def write() -> None:
         with as_plain_warnings():
@@ -209,13 +217,18 @@ def _of_districts(job: Job, members: pd.DataFrame) -> pd.DataFrame:
     return included(members.assign(district=spelled), job.settings)
 
 
-def _one_run(members: pd.DataFrame, base_time: str | None) -> pd.DataFrame:
-    runs = members["base_time"].drop_duplicates().sort_values(ascending=False)
-    chosen = runs.iloc[0]
-    if base_time is not None:
-        chosen = parse_dates(pd.Series([base_time]), name="forecast.base_time").iloc[0]
-    if not (runs == chosen).any():
-        raise InputError(
-            f"forecast.base_time is {base_time}, and the runs are {listing(runs.astype(str))}."
-        )
-    return members[members["base_time"] == chosen]
+def _start_to_issue(starts: pd.DataFrame, known: Known) -> pd.Timestamp:
+    times = starts["base_time"].sort_values(ascending=False)
+    if known.chosen_run is not None:
+        chosen = parse_dates(pd.Series([known.chosen_run]), name="forecast.base_time").iloc[0]
+        if not (times == chosen).any():
+            raise InputError(
+                f"forecast.base_time is {known.chosen_run}, and the runs are "
+                f"{listing(times.astype(str))}."
+            )
+        return chosen
+    if len(started := known.started(starts)):
+        return started["base_time"].max()
+    if not known.is_live:
+        raise InputError(f"No weather run had started by {known.moment:%Y-%m-%d %H:%M} UTC.")
+    return times.min()  # The step says that it is dated in the future.

@@ -8,67 +8,63 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from xflex_r import __version__
-from xflex_r.errors import XFlexError
+from xflex_r.errors import ShortfallWarning, XFlexError
+from xflex_r.notices import warn
 from xflex_r.project import names
+from xflex_r.project.config.settings import Settings
 from xflex_r.project.engine.results import PageOptions
-from xflex_r.project.engine.runner import Runner, explained
-from xflex_r.project.engine.step import Job
+from xflex_r.project.engine.runner import explained
+from xflex_r.project.engine.step import Job, Setbacks, Work
 from xflex_r.project.page_inputs import page_options
 from xflex_r.project.steps.downloads import credits_of
-from xflex_r.project.steps.forecast import notes_so_far
+from xflex_r.project.steps.history import counts_end
+from xflex_r.project.steps.record import notes_so_far
 from xflex_r.storage import content_sha256, to_json, write_text
 
 if TYPE_CHECKING:
     from xflex_r.report import Report
     from xflex_r.report.inline import Part
 
-OUTPUTS = (names.REPORT, names.REPORT_JSON, names.REPORT_GEOJSON)
 _UNFINISHED = "The evaluation is still running, so the network's totals and the scores are to come."
 #: The drawn evaluation and models, and the steps whose outputs they show.
 _DRAWN = ".drawn.json"
 _BACKGROUND = ("training", "bands", "fit", "selection", "evaluation", "backtest")
 
 
-def write(runner: Runner) -> Report:
-    """Bring the page up to date, and return its report, without the evaluation's sections."""
-    job, options = runner.job, _options(runner)
-    steps = runner.folder.manifest.steps
-    inputs = [
-        job.folder / file.path for name in runner.folder.finished for file in steps[name].outputs
-    ]
-    report = job.results.report(options, whole=False)
+def write(job: Job) -> Work:
+    """Write the page, and its facts as JSON and GeoJSON."""
+    results, options = job.results, _options(job)
+    results.shown = results.report(options, whole=False)
 
     def draw() -> None:
-        nonlocal report
-        daily, background = [], []
+        report = results.shown
+        assert report is not None
+        daily, background, lost = [], [], Setbacks()
         # No fault in a figure may cost the forecast its page.
         try:
             background = _background(job, report)
         except Exception as error:
-            job.setbacks.do_without("the evaluation's part of the page", explained(error))
+            lost.do_without("the evaluation's part of the page", explained(error))
         try:
             daily = report.daily_parts()
         except Exception as error:
-            job.setbacks.do_without("the districts' part of the page", explained(error))
+            lost.do_without("the districts' part of the page", explained(error))
             report = replace(report, past=None, explains=False)
-        if (shortfalls := _options(runner)["shortfalls"]) != options["shortfalls"]:
-            report = replace(report, shortfalls=shortfalls)
+        for sentence in lost.sentences:
+            warn(sentence, category=ShortfallWarning)
+            report = replace(report, shortfalls=[*report.shortfalls, sentence])
         _save(job.folder, report.page_of(daily, background), report.json(), report.geojson())
+        results.shown = report
 
-    runner.folder.step("report", options, inputs, OUTPUTS, draw)
-    if options != (final := _options(runner)):
-        steps["report"] = replace(steps["report"], settings=dict(final))  # So the next run retries.
-    return report
+    last = results.manifest.steps.get("report")
+    return Work(draw, options, always=bool(last and last.shortfalls))
 
 
-def write_early(runner: Runner) -> None:
+def write_early(job: Job) -> None:
     """Give the forecast a page before a slow step starts. The last page will say what failed."""
-    job = runner.job
     if job.results.paths(names.FORECAST):
-        options = _options(runner)
+        options = _options(job)
         options["shortfalls"].append(_UNFINISHED)
         with suppress(XFlexError, OSError):
             report = job.results.report(options, whole=False)
@@ -76,23 +72,29 @@ def write_early(runner: Runner) -> None:
             _save(job.folder, page, report.json(), report.geojson())
 
 
-def write_failure(runner: Runner, reason: str) -> None:
+def write_failure(folder: Path, settings: Settings, reasons: list[str]) -> None:
     """Replace the page and its two files with ones that say why there is no forecast."""
     from xflex_r.report import Places, export
     from xflex_r.report.failure import failure_page
 
-    job, places = runner.job, None
-    heading = job.settings.title, job.settings.banner, [reason, *job.setbacks.sentences]
+    heading, places = (settings.title, settings.banner, reasons), None
     with suppress(XFlexError, OSError):
-        places = Places.load(job.folder / names.PLACES)
-    with suppress(XFlexError, OSError):
-        runner.folder.forget("report")
-        bands = export.geojson(None, places, reason)
-        _save(job.folder, failure_page(*heading), export.failure(*heading), bands)
+        places = Places.load(folder / names.PLACES)
+    texts = (
+        failure_page(*heading),
+        export.failure(*heading),
+        export.geojson(None, places, reasons[0]),
+    )
+    for name, text in zip(names.PAGE_FILES, texts, strict=True):
+        try:
+            write_text(folder / name, text)
+        except (XFlexError, OSError):
+            with suppress(OSError):  # A full disk still lets yesterday's be removed.
+                (folder / name).unlink()
 
 
 def _save(folder: Path, *texts: str) -> None:
-    for name, text in zip(OUTPUTS, texts, strict=True):
+    for name, text in zip(names.PAGE_FILES, texts, strict=True):
         write_text(folder / name, text)
 
 
@@ -114,17 +116,15 @@ def _background(job: Job, report: Report) -> list[Part]:
     return parts
 
 
-def _options(runner: Runner) -> PageOptions:
-    job = runner.job
-    notes = notes_so_far(job)
-    replay = "" if job.as_of is None else f"A replay of {job.as_of:%Y-%m-%d}. "
+def _options(job: Job) -> PageOptions:
+    known, notes = job.known, notes_so_far(job)
     return {
         **page_options(job.settings),
-        "banner": f"{replay}{job.settings.banner}".strip(),
+        "banner": known.banner,
         "notes": notes.warnings,
         "shortfalls": notes.shortfalls,
         "credits": credits_of(job),
-        "today": f"{job.as_of or pd.Timestamp.now('UTC'):%Y-%m-%d}",
-        "run_is_chosen": job.as_of is None and job.settings.forecast.base_time is not None,
-        "is_replay": job.as_of is not None,
+        "today": f"{known.local(known.moment):%Y-%m-%d}",
+        "run_is_chosen": known.chosen_run is not None,
+        "counts_end": str(counts_end(job)),
     }

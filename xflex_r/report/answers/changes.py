@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 
 import pandas as pd
 
-_CELL = ["district", "base_time", "date"]
+from xflex_r.record.standing import CELL, last_shown
+
 _MOST_RUNS = 6
 
 
@@ -41,7 +42,7 @@ class Earlier:
     def last(self) -> pd.DataFrame:
         """The cells of the last run, as they were last shown."""
         cells = self.cells[self.cells["base_time"] == self.last_run]
-        return cells.drop_duplicates(_CELL, keep="last")
+        return last_shown(cells)
 
     def chances(self, district: str, date: pd.Timestamp) -> list[RunChance]:
         """Return a day's chance of red in the latest runs that forecast it, oldest first."""
@@ -50,8 +51,8 @@ class Earlier:
     @cached_property
     def _chances(self) -> dict[tuple[str, pd.Timestamp], list[RunChance]]:
         ahead = self.cells[self.cells["date"] >= self.base_time.normalize() - pd.Timedelta(days=1)]
-        ahead = ahead.dropna(subset="p_red").drop_duplicates(_CELL, keep="last")
+        ahead = last_shown(ahead.dropna(subset="p_red"))
         found: dict[tuple[str, pd.Timestamp], list[RunChance]] = {}
-        for district, run, date, red in ahead[[*_CELL, "p_red"]].itertuples(index=False):
+        for district, run, date, red in ahead[[*CELL, "p_red"]].itertuples(index=False):
             found.setdefault((district, date), []).append(RunChance(run, red))
         return found

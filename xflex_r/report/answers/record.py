@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 
 import pandas as pd
 
+from xflex_r.record import standing
 from xflex_r.record.verification.outcomes import band_outcomes
 from xflex_r.report import phrases
 from xflex_r.report.answers.changes import Earlier
@@ -34,9 +35,7 @@ class TrackRecord:
             return None
         cells = earlier.cells
         cells = cells[cells["faults"].notna() & (cells["date"] < earlier.base_time.normalize())]
-        # A day that had no forecast stays, as it can be a miss.
-        cells = cells.iloc[cells["band"].isna().to_numpy().argsort(kind="stable")]
-        cells = cells.drop_duplicates(["district", "base_time", "date"]).sort_values("base_time")
+        cells = standing.to_score(cells).sort_values("base_time")
         limits = cells.groupby("district")[["amber", "red"]]
         cells = cells.assign(**limits.ffill().fillna(limits.bfill()))
         return cls(cells, earlier.base_time) if len(cells) else None

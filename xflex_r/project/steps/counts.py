@@ -1,0 +1,22 @@
+"""The step that counts the faults."""
+
+from __future__ import annotations
+
+from xflex_r.ingest.tables import write_table
+from xflex_r.project import names
+from xflex_r.project.engine.step import Job, Work
+from xflex_r.project.inputs import FaultSource
+from xflex_r.storage import write_text
+
+
+def count_faults(job: Job) -> Work:
+    """Write the counts by day, and for a log the account of its rows."""
+    source = FaultSource(job.project)
+
+    def write() -> None:
+        counts, account = source.read()
+        write_table(counts, job.folder / names.COUNTS)
+        if account:
+            write_text(job.folder / names.ACCOUNT, f"{account}\n")
+
+    return Work(write, source.options, source.inputs)
