@@ -35,7 +35,7 @@ def test_a_new_days_forecast_redoes_only_the_forecast_and_the_report(folder):
     assert run_project(folder).redone == []
     write_members(folder, "2025-02-11")
     run = run_project(folder)
-    assert run.redone == ["members", "forecast", "record", "past", "report"]
+    assert run.redone == ["runs", "members", "forecast", "record", "past", "report"]
     assert "Tue 11 February 2025" in run.report.read_text()
 
 

@@ -7,6 +7,7 @@ PROJECT_FILE = "xflex.toml"
 RESPONSE = "faults"
 
 COUNTS = "counts.parquet"
+INCIDENTS = "incidents.parquet"
 ACCOUNT = "counts.txt"
 WEATHER = "weather.parquet"
 TRAINING = "training.parquet"

@@ -20,7 +20,10 @@ from xflex_r.project.config.messages import in_project_terms, key_name
 from xflex_r.project.config.settings import Formulas, Limits, Members, Settings, Weather
 from xflex_r.schema.districts import ByDistrict
 
-_LOG_KEYS = ("time_of_day", "circuit", "circuits", "id", "where", "log_timezone", "gaps")
+_LOG_KEYS = (
+    *("time_of_day", "circuit", "circuits", "id", "where", "log_timezone", "gaps"),
+    *("customers", "restored"),
+)
 
 
 def mistakes(settings: Settings) -> Iterator[str]:
@@ -37,6 +40,8 @@ def mistakes(settings: Settings) -> Iterator[str]:
     yield from _tried("evaluation.against", choose_competitors, settings.evaluation.against)
     yield from _formulas("model", settings.model)
     yield from _automatic(settings) if settings.model.auto else ()
+    if settings.model.weather and not settings.model.auto:
+        yield "model.weather is for the automatic model. Set model.auto = true, or remove it."
     yield from _limits("bands", settings.bands, Limits())
     yield from _tried("districts", ByDistrict, settings.districts)
     if settings.alerts.webhook and settings.alerts.webhook_env:

@@ -31,6 +31,7 @@ Level = Annotated[float, Field(gt=0, lt=1)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Limit = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+AlertFormat = Literal["json", "slack", "teams", "google-chat", "discord", "ntfy", "pagerduty"]
 Family = Literal["DGP", "DGP0", "DGPII"]
 
 
@@ -70,6 +71,8 @@ class Faults(Reading):
     circuits: str | None = _key(None, "A table of circuit and district.", "circuits.csv")
     id: Texts = _key([], "Rows that share this column's value count once.", ["reference"])
     where: Texts = _key([], "Conditions that a row must meet.", ["planned=false"])
+    customers: str | None = _key(None, "The log's column of customers off supply.", "customers")
+    restored: str | None = _key(None, "The log's column of restoration times.", "restored")
     log_timezone: str | None = None
     start: Text | None = _key(None, "The first day covered; end is the last.", "2020-04-01")
     end: Text | None = None
@@ -160,6 +163,7 @@ class ModelKeys(Formulas):
     """One model is fitted for each district."""
 
     auto: bool = _key(False, "Let the model choose its own terms. It takes no formulas.", True)
+    weather: Texts = _key([], "The columns that it may use, if not all.", ["gust", "rain"])
     selection: str | None = _key(None, "The folder or table from xflex-r select.", "selection")
     missing: Literal["refuse", "drop"] = _key("refuse", "Or drop the days that lack a covariate.")
     refit_days: Annotated[int, Field(ge=0)] | None = _key(
@@ -185,6 +189,7 @@ class DistrictKeys(Formulas, Limits):
     """A district's own bands, formulas and crews."""
 
     faults_per_crew: Positive | None = None
+    former_names: Texts = []
 
 
 class Evaluation(Table):
@@ -220,6 +225,7 @@ class Alerts(Table):
 
     webhook: str | None = _key(None, "The address to post JSON to.", "https://example.org/hook")
     webhook_env: str | None = _key(None, "Or the variable that holds it.", "XFLEX_WEBHOOK")
+    format: AlertFormat = _key("json", "Or slack, teams, google-chat, discord, ntfy or pagerduty.")
 
     @property
     def given(self) -> bool:
