@@ -21,6 +21,14 @@ from xflex_r.schema.days import Days
 from xflex_r.schema.names import find_column, first_present
 
 
+class CountedFaults(NamedTuple):
+    """The counts by district and date; for a log, also its account and its counted incidents."""
+
+    counts: pd.DataFrame
+    account: str = ""
+    incidents: pd.DataFrame | None = None
+
+
 class FaultSource:
     """The log or the table of ``[faults]``."""
 
@@ -44,13 +52,13 @@ class FaultSource:
             del self.options["count"]
             self.options |= project.settings.days
 
-    def read(self) -> tuple[pd.DataFrame, str]:
-        """Return the counts by district and date, and for a log the account of its rows."""
+    def read(self) -> CountedFaults:
+        """Count the log, or read the table."""
         if self._table is None:
             from xflex_r.ingest import count_faults
 
             counts, account = count_faults(self.logs, circuits=self._circuits, **self.options)
-            return counts, str(account)
+            return CountedFaults(counts, str(account), account.incidents)
         faults, path = self._faults, self._table
         table = read_days(path, faults, [faults.count])
         column = find_column(table, faults.count, source=f"{path} (see faults.count)")
@@ -62,13 +70,13 @@ class FaultSource:
         table = table[~((days < first) | (days > last))]
         if table.empty:
             raise InputError(f"{path} has no day from faults.start to faults.end.")
-        return table, ""
+        return CountedFaults(table)
 
 
 def whole_counts_now(project: Project) -> pd.DataFrame:
     """Read the counts of the days that are over, as they stand now."""
     source = FaultSource(project)
-    counts = source.read()[0]
+    counts = source.read().counts
     return counts[counts["date"] < Known.at(project).counts_end(source.logs)]
 
 

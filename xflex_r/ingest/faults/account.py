@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
@@ -31,7 +31,9 @@ class Account:
     """Where the rows went. ``read`` is the sum of the six numbers that follow it.
 
     ``not_records`` counts the headings, totals and notes, which are not among the rows read, and
-    ``empty_logs`` names the files with no rows.
+    ``empty_logs`` names the files with no rows. ``incidents`` has a row for each one counted, with
+    its ``district``, ``date`` and ``time``, and ``customers`` and ``restored`` where the log's
+    columns were named. Its times are in UTC, and missing where the log gives only dates.
     """
 
     read: int
@@ -49,6 +51,7 @@ class Account:
     districts_left_out: tuple[str, ...]
     not_records: int = 0
     empty_logs: tuple[str, ...] = ()
+    incidents: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)
 
     def __str__(self) -> str:
         tally = (

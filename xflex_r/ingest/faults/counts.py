@@ -44,6 +44,8 @@ def count_faults(
     circuits: Log | None = None,
     id: str | Iterable[str] = (),
     where: str | Iterable[str] = (),
+    customers: str | None = None,
+    restored: str | None = None,
     timezone: str = "UTC",
     log_timezone: str | None = None,
     day_start: str | int = "00:00",
@@ -67,6 +69,8 @@ def count_faults(
         circuits: A table with the columns ``circuit`` and ``district``.
         id: The column, or columns, whose values are the same in every row of one incident.
         where: Conditions that a row must meet, such as ``"planned=false"``.
+        customers: The column of customers who lost supply, for the account's ``incidents``.
+        restored: The column of times at which supply came back, likewise.
         timezone: The zone whose clock defines the days.
         log_timezone: The zone of times written with no offset, if it is not ``timezone``.
         day_start: The local time at which a day starts. A day has the date on which it starts.
@@ -110,7 +114,7 @@ def count_faults(
         place = circuit or "circuit"
         mapping = _mapping(circuits, place, reading)
     filters = tuple(map(Filter, as_names(where)))
-    columns = Columns(time, time_of_day, place, as_names(id), filters)
+    columns = Columns(time, time_of_day, place, as_names(id), filters, customers, restored)
 
     logs = list(log) if isinstance(log, list | tuple) else [log]
     _require_distinct(logs)

@@ -91,8 +91,10 @@ class CountGrid:
     def _span(self, run: tuple[int, int], district: str | None = None) -> Span:
         return self.period.span(self.first + run[0], self.first + run[1], district)
 
-    def fill(self, district: np.ndarray, incidents: np.ndarray, window: np.ndarray) -> pd.DataFrame:
-        """Return the covered cells as a table."""
+    def fill(
+        self, district: np.ndarray, incidents: np.ndarray, window: np.ndarray
+    ) -> tuple[pd.DataFrame, np.ndarray]:
+        """Return the covered cells as a table, and which incidents lie in them."""
         column = window - self.first
         inside = (column >= 0) & (column < self.size)
         cell = district[incidents[inside]] * self.size + column[inside]
@@ -109,13 +111,16 @@ class CountGrid:
         if not covered.any():
             raise self._nothing_covered()
         row, column = np.nonzero(covered)
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "district": np.array(self.districts, dtype=object)[row],
                 "date": self.period.windows.label(numbers)[column],
                 "faults": counts[covered].astype(np.int64),
             }
         )
+        is_counted = inside.copy()
+        is_counted[inside] = covered.ravel()[cell]
+        return table, is_counted
 
     def _cover(self, logs: list[int], rows: list[int], counts: np.ndarray) -> np.ndarray:
         """Return the cells that one network's logs cover, and note their holes and silences."""

@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from xflex_r.errors import InputError, Setting, listing
+from xflex_r.ingest.faults.details import read_customers, read_restored
 from xflex_r.ingest.faults.filters import Filter
-from xflex_r.ingest.faults.windows import Windows
+from xflex_r.ingest.faults.windows import Windows, are_dates
 from xflex_r.schema.date_text import SECOND, read_clock
 from xflex_r.schema.dates import Times, all_midnight, arrow_text, read_needed_times
 from xflex_r.schema.keys import ONLY_DISTRICT
@@ -28,6 +29,8 @@ class Columns:
     place: str | None
     incident: tuple[str, ...]
     filters: tuple[Filter, ...]
+    customers: str | None = None
+    restored: str | None = None
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -36,24 +39,30 @@ class Columns:
 
     @property
     def times(self) -> tuple[str, ...]:
-        """The columns that hold the time."""
-        return (self.time, *([self.time_of_day] if self.time_of_day else []))
+        """The columns that hold times."""
+        return (self.time, *filter(None, (self.time_of_day, self.restored)))
 
     @property
     def wanted(self) -> tuple[str, ...]:
         """Every column that is needed."""
-        return (*self.times, *self.keys, *(each.column for each in self.filters))
+        filtered = (each.column for each in self.filters)
+        return (*self.times, *self.keys, *filtered, *filter(None, [self.customers]))
 
 
 @dataclass(frozen=True)
 class Rows:
-    """A log as parallel arrays. Missing values are NaT, None and null."""
+    """A log as parallel arrays. Missing values are NaT, None and null.
+
+    ``details`` has the columns ``customers`` and ``restored``, where they were asked for.
+    """
 
     source: str
     local: np.ndarray
+    utc: np.ndarray
     passes: np.ndarray
     place: pd.Series
     incident: pa.Array | None
+    details: pd.DataFrame
     not_records: int = 0
 
 
@@ -80,7 +89,16 @@ def reduce_log(
     if columns.incident:
         parts = [pc.utf8_lower(_whole(arrow_text(cells[each]))) for each in columns.incident]
         incident = pc.binary_join_element_wise(*parts, pa.scalar("\x1f", pa.large_string()))
-    return Rows(source, windows.local(times, name), passes, place, incident)
+    local = windows.local(times, name)
+    utc = np.full_like(local, "NaT") if are_dates(times) else windows.utc(times)
+    details = pd.DataFrame(index=range(len(log)))
+    if column := columns.customers:
+        name = f"column {column!r} of {source}"
+        details["customers"] = read_customers(cells[column], passes, name)
+    if column := columns.restored:
+        name = f"column {column!r} of {source}"
+        details["restored"] = read_restored(cells[column], utc, passes, windows, date_order, name)
+    return Rows(source, local, utc, passes, place, incident, details)
 
 
 def _whole(references: pa.Array) -> pa.Array:

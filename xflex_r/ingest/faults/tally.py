@@ -11,6 +11,7 @@ import pyarrow as pa
 from xflex_r.errors import InputError, Setting, listing
 from xflex_r.ingest.faults.account import Account, FaultCounts, Span
 from xflex_r.ingest.faults.grid import CountGrid, Period
+from xflex_r.ingest.faults.incidents import list_incidents
 from xflex_r.ingest.faults.rows import Rows, circuit_key
 from xflex_r.notices import warn
 from xflex_r.schema.names import tidy_names
@@ -37,9 +38,11 @@ def tally(logs: Sequence[Rows], circuits: dict[str, str] | None, period: Period)
     districts = [name for name, kept in zip(names, present, strict=True) if kept]
     district = np.where(mapped, (np.cumsum(present) - 1)[codes], -1)
 
-    incidents = _first_rows(logs, np.flatnonzero(mapped), district, local)
+    incidents, incident_of_row = _first_rows(logs, np.flatnonzero(mapped), district, local)
     grid = CountGrid(period, districts, logs)
-    counted = grid.fill(district, incidents, period.windows.number(local[incidents]))
+    counted, is_counted = grid.fill(district, incidents, period.windows.number(local[incidents]))
+    listed = list_incidents(logs, incidents, incident_of_row, period.windows)
+    listed.insert(0, "district", np.array(districts, dtype=object)[district[incidents]])
     account = Account(
         read=len(local),
         filtered=int((~passes).sum()),
@@ -55,6 +58,7 @@ def tally(logs: Sequence[Rows], circuits: dict[str, str] | None, period: Period)
         districts=tuple(districts),
         districts_left_out=tuple(sorted(set(names) - set(districts))),
         not_records=sum(log.not_records for log in logs),
+        incidents=listed[is_counted].reset_index(drop=True),
     )
     if account.silences:
         warn(
@@ -98,10 +102,15 @@ def _report_losses(
 
 def _first_rows(
     logs: Sequence[Rows], rows: np.ndarray, district: np.ndarray, local: np.ndarray
-) -> np.ndarray:
-    """Return the earliest row of each incident. It hashes and never sorts, to stay linear."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the earliest row of each incident, and each row's incident or -1.
+
+    It hashes and never sorts, to stay linear.
+    """
+    incident_of_row = np.full(len(local), -1)
     if logs[0].incident is None:
-        return rows
+        incident_of_row[rows] = np.arange(len(rows))
+        return rows, incident_of_row
     references = pa.concat_arrays([log.incident for log in logs]).take(rows).dictionary_encode()
     reference = references.indices.fill_null(-1).to_numpy().astype(np.int64)
     unnamed, rows, reference = rows[reference < 0], rows[reference >= 0], reference[reference >= 0]
@@ -126,4 +135,6 @@ def _first_rows(
     earliest = ticks == began[incident]
     first = np.empty(len(distinct), dtype=np.int64)
     first[incident[earliest]] = rows[earliest]
-    return np.concatenate([first, unnamed])
+    incident_of_row[rows] = incident
+    incident_of_row[unnamed] = len(first) + np.arange(len(unnamed))
+    return np.concatenate([first, unnamed]), incident_of_row

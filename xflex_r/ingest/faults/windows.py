@@ -30,6 +30,13 @@ def time_zone(name: str) -> zoneinfo.ZoneInfo:
     )
 
 
+def are_dates(times: Times) -> bool:
+    """Say whether a column has only dates, which a program may have stored as midnights."""
+    least = 1 if np.isnat(times.ahead).all() else 2  # One instant may be a midnight by chance.
+    dated = ~np.isnat(times.clock)
+    return all_midnight(times.clock) and len(pd.unique(times.clock[dated])) >= least
+
+
 @dataclass(frozen=True)
 class Windows:
     """Windows numbered from 1970. ``offset`` and ``length`` are in microseconds."""
@@ -65,10 +72,7 @@ class Windows:
         """Return times on the clock of ``zone``. Those with no offset are in ``log_zone``."""
         stated = ~np.isnat(times.ahead)
         moved = self.zone.key != self.log_zone.key
-        dated = ~np.isnat(times.clock)
-        # Dates that a program stored as midnights in UTC must not slip into the day before.
-        least = 2 if stated.any() else 1  # One instant may be a midnight by chance.
-        timeless = all_midnight(times.clock) and len(pd.unique(times.clock[dated])) >= least
+        timeless = are_dates(times)
         if timeless and (moved or self.offset or self.per_day > 1):
             raise InputError(
                 f"There are no times of day in {name}, so ",
@@ -83,17 +87,21 @@ class Windows:
             )
         if timeless:
             return times.clock
-        utc = times.clock - times.ahead
-        if moved:
-            # A repeated hour is taken on its first pass, and a skipped one as its end.
-            bare = pd.DatetimeIndex(times.clock[~stated])
-            first_pass = np.ones(len(bare), dtype=bool)
-            zoned = bare.tz_localize(self.log_zone, first_pass, "shift_forward")
-            utc[~stated] = zoned.tz_convert(None).to_numpy()
-        elif not stated.any():
+        if not moved and not stated.any():
             return times.clock
+        utc = self.utc(times) if moved else times.clock - times.ahead
         local = pd.DatetimeIndex(utc, tz="UTC").tz_convert(self.zone).tz_localize(None)
         return np.where(np.isnat(utc), times.clock, local.to_numpy("M8[us]"))
+
+    def utc(self, times: Times) -> np.ndarray:
+        """Return times in UTC. Those with no offset are in ``log_zone``."""
+        utc, bare = times.clock - times.ahead, np.isnat(times.ahead)
+        # A repeated hour is taken on its first pass, and a skipped one as its end.
+        first_pass = np.ones(bare.sum(), dtype=bool)
+        clock = pd.DatetimeIndex(times.clock[bare])
+        zoned = clock.tz_localize(self.log_zone, first_pass, "shift_forward")
+        utc[bare] = zoned.tz_convert(None).to_numpy()
+        return utc
 
     def number(self, local: np.ndarray) -> np.ndarray:
         """Return the window in which each local time lies."""

@@ -10,13 +10,14 @@ from xflex_r.storage import write_text
 
 
 def count_faults(job: Job) -> Work:
-    """Write the counts by day, and for a log the account of its rows."""
+    """Write the counts by day, and for a log its incidents and the account of its rows."""
     source = FaultSource(job.project)
 
     def write() -> None:
-        counts, account = source.read()
+        counts, account, incidents = source.read()
         write_table(counts, job.folder / names.COUNTS)
-        if account:
+        if incidents is not None:
+            write_table(incidents, job.folder / names.INCIDENTS)
             write_text(job.folder / names.ACCOUNT, f"{account}\n")
 
     return Work(write, source.options, source.inputs)

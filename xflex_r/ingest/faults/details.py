@@ -1,0 +1,72 @@
+"""A log's customers and restoration times. A cell that cannot be read never stops the count."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from xflex_r.errors import InputError
+from xflex_r.ingest.faults.windows import Windows
+from xflex_r.notices import warn
+from xflex_r.schema.dates import all_midnight, arrow_text, read_times
+
+# How operators hide a small number, so that no household can be told.
+_BELOW = r"(?i)^(?:<=?|(?:less|fewer) than|under) ?(\d+)$"
+_GROUPED = r"^\d{1,3}(?:[,. ]\d{3})+$"
+_DAY = np.timedelta64(1, "D")
+
+
+def read_customers(cells: pd.Series, needed: np.ndarray, name: str) -> np.ndarray:
+    """Return each row's customers, or NaN. A cell such as ``<20`` counts as half its bound."""
+    if pd.api.types.is_numeric_dtype(cells):
+        numbers, filled = cells.astype(float), cells.notna().to_numpy()
+    else:
+        text = arrow_text(cells).to_pandas()
+        text = text.mask(
+            text.str.match(_GROUPED, na=False), text.str.replace(r"\D", "", regex=True)
+        )
+        bound = text.str.extract(_BELOW, expand=False).astype(float)
+        numbers = pd.to_numeric(text, errors="coerce").fillna(np.ceil(bound / 2))
+        filled = text.notna().to_numpy()
+    known = np.where(np.isfinite(numbers) & (numbers >= 0), numbers, np.nan)
+    _report(cells, needed & filled & np.isnan(known), name, "a number of customers")
+    return known
+
+
+def read_restored(
+    cells: pd.Series,
+    began: np.ndarray,
+    needed: np.ndarray,
+    windows: Windows,
+    order: str | None,
+    name: str,
+) -> np.ndarray:
+    """Return each row's restoration in UTC, or NaT. A bare date stands for the end of that day."""
+    unread = np.zeros(len(cells), dtype=bool)
+    while True:
+        try:
+            times = read_times(cells.mask(unread), order=order, name=name)
+            break
+        except InputError as error:
+            wrong = getattr(error, "rows", unread)
+            if not (wrong & ~unread).any():
+                raise
+            unread = unread | wrong
+    if all_midnight(times.clock):
+        last_second = times.clock + _DAY - np.timedelta64(1, "s")
+        times = times._replace(clock=last_second, ahead=np.full_like(times.ahead, "NaT"))
+    restored = windows.utc(times)
+    # A date long before the fault, such as 1900-01-01, is a database's way to leave it blank.
+    unread |= restored < began - _DAY
+    _report(cells, needed & unread, name, "a time after the fault began")
+    restored[unread] = np.datetime64("NaT")
+    return np.where(restored < began, began, restored)
+
+
+def _report(cells: pd.Series, wrong: np.ndarray, name: str, what: str) -> None:
+    if wrong.any():
+        row = int(wrong.argmax())
+        warn(
+            f"In {name}, a cell that is not {what} is taken as blank: {wrong.sum():,} in all, "
+            f"the first being {str(cells.iloc[row])[:60]!r} in data row {row + 1:,}."
+        )
