@@ -3,40 +3,40 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions import Spliced
-from xflex_r.errors import InputError, NotFittedError, XFlexWarning
+from xflex_r.errors import FitError, InputError, NotFittedError, XFlexWarning
 from xflex_r.model.extrapolation import warn_of_extrapolation
 from xflex_r.model.file_format import write_model
 from xflex_r.model.parameters import Parameters
+from xflex_r.model.regression import Regression
 from xflex_r.model.specification import checked_level
 from xflex_r.model.training_data import with_counts
 from xflex_r.notebook import summary_html
-from xflex_r.notices import warn
+from xflex_r.notices import quietly, warn
 from xflex_r.schema import columns
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.frames import as_frame
 from xflex_r.schema.keys import ONLY_DISTRICT
-from xflex_r.schema.names import name_key
+from xflex_r.schema.names import matching_headers, name_key
 from xflex_r.storage import PathLike
 
 if TYPE_CHECKING:
     from xflex_r.execution import Executor
-    from xflex_r.model import XFlexForecast
 
 
 class Part(NamedTuple):
-    """The rows of a table that one fitted model forecasts: their positions, and those rows."""
+    """The rows of a table that one regression forecasts: their positions, and those rows."""
 
     district: str
-    model: XFlexForecast
+    model: Regression
     rows: Rows
     frame: pd.DataFrame
 
@@ -52,6 +52,8 @@ class Model(Parameters, ABC):
     KIND: ClassVar[str]
     #: Whether a day may lack even its ``columns_for``. A member may not, as others stand in.
     FILLS_BLANKS: ClassVar[bool] = False
+    #: Whether a forecast reads earlier days' counts and weather, besides its own row.
+    READS_PAST: ClassVar[bool] = False
 
     by: str | None
     failures_: Mapping[str, str]
@@ -83,21 +85,70 @@ class Model(Parameters, ABC):
 
     @property
     @abstractmethod
-    def _fitted(self) -> ByDistrict[XFlexForecast]:
-        """Each district's fitted model; none before a fit."""
+    def _fitted(self) -> ByDistrict[Any]:
+        """Each district's regression; none before a fit."""
+
+    def _lone(self, district: str) -> Model:
+        """Return the whole model of a fitted district. A formula's regression is that already."""
+        return cast("Model", self._fitted[district])
 
     @property
     @abstractmethod
-    def templates(self) -> list[XFlexForecast]:
-        """Every model whose settings ``fit`` may use."""
+    def templates(self) -> Sequence[Any]:
+        """Every model of formulas whose settings ``fit`` may use."""
 
     @abstractmethod
-    def settings_for(self, district: str) -> XFlexForecast:
-        """Return an unfitted model with a district's settings, or raise an InputError.
+    def settings_for(self, district: str) -> Model:
+        """Return an unfitted lone model with a district's settings, or raise an InputError.
 
         Args:
             district: its name, in any letter case.
         """
+
+    def as_formulas(self, data: Any) -> Model:
+        """Return an unfitted model of formulas, to compare this one with: its own, if it has any.
+
+        Args:
+            data: the table of days, from which a model without formulas proposes some.
+        """
+        return self.clone()
+
+    def limited(
+        self, *, columns: Iterable[str] | None = None, timeout: float | None = None
+    ) -> Self:
+        """Return an unfitted model with these settings, within further limits.
+
+        Args:
+            columns: the weather that forecasts will have. A model that chooses its own columns
+                keeps to these, and a formula is left as it is.
+            timeout: seconds that one call of R may take, in place of the model's own limit.
+        """
+        return self.clone() if timeout is None else self.clone(timeout=timeout)
+
+    def fit_each(
+        self, tables: Sequence[Any], executor: Executor
+    ) -> list[Self | InputError | FitError]:
+        """Fit these settings on each of several tables, without warnings. This model is unchanged.
+
+        Args:
+            tables: each as for ``fit``.
+            executor: where to fit, and with what cache.
+
+        Returns:
+            For each table, a fitted model or the error that ``fit`` would raise.
+        """
+        outcomes: list[Self | InputError | FitError] = []
+        for table in tables:
+            try:
+                with quietly():
+                    outcomes.append(self.clone().fit(table, executor=executor))
+            except (InputError, FitError) as error:
+                outcomes.append(error)
+        return outcomes
+
+    @abstractmethod
+    def fit_warnings(self) -> list[XFlexWarning]:
+        """Return what a user should know of the fit, as ``fit`` warns of it."""
 
     @abstractmethod
     def summary(self) -> str:
@@ -128,8 +179,13 @@ class Model(Parameters, ABC):
         return bool(self._fitted)
 
     @property
-    def models_(self) -> ByDistrict[XFlexForecast]:
-        """Each district's fitted model. Before a fit, it raises a NotFittedError."""
+    def models_(self) -> ByDistrict[Model]:
+        """Each district's whole model. Before a fit, it raises a NotFittedError."""
+        return ByDistrict({name: name for name in self.regressions_}).mapped(self._lone)
+
+    @property
+    def regressions_(self) -> ByDistrict[Regression]:
+        """Each district's qgam and GJRM fit, which reads the rows that ``split`` gives it."""
         if not (fitted := self._fitted):
             raise NotFittedError("The model has not been fitted. Call fit(data) first.")
         return fitted
@@ -137,7 +193,7 @@ class Model(Parameters, ABC):
     @property
     def districts_(self) -> list[str]:
         """The districts, fitted or failed, in alphabetical order. A lone model names none."""
-        return sorted([*self.models_, *self.failures_], key=name_key) if self.by else []
+        return sorted([*self.regressions_, *self.failures_], key=name_key) if self.by else []
 
     @property
     def district_column(self) -> str:
@@ -155,7 +211,7 @@ class Model(Parameters, ABC):
         from xflex_r.rbridge.pins import unpinned_warning
 
         found = (
-            unpinned_warning(each.provenance_["environment"]) for each in self.models_.values()
+            unpinned_warning(each.provenance_["environment"]) for each in self.regressions_.values()
         )
         return list(dict.fromkeys(filter(None, found)))
 
@@ -168,7 +224,7 @@ class Model(Parameters, ABC):
         Args:
             district: its name, in any letter case.
         """
-        return self.model_for(district).specification.columns
+        return self.regression_for(district).specification.columns
 
     @property
     def responses(self) -> list[str]:
@@ -179,7 +235,8 @@ class Model(Parameters, ABC):
     @property
     def factors_(self) -> list[str]:
         """The covariates that hold labels, which must be read as text."""
-        return sorted({name for each in self.models_.values() for name in each.training_levels_})
+        fits = self.regressions_.values()
+        return sorted({name for each in fits for name in each.training_levels_})
 
     def spelling(self, district: str) -> str:
         """Return a district's name as the model spells it, or as given if it is unknown.
@@ -189,7 +246,7 @@ class Model(Parameters, ABC):
         """
         if not self.by:
             return str(district)
-        known = self.models_ if district in self.models_ else ByDistrict(self.failures_)
+        known = self.regressions_ if district in self.regressions_ else ByDistrict(self.failures_)
         return known.spelling(district)
 
     def failure(self, district: str) -> str | None:
@@ -206,10 +263,10 @@ class Model(Parameters, ABC):
         Args:
             district: its name, in any letter case.
         """
-        return self.by is None or district in self.models_
+        return self.by is None or district in self.regressions_
 
-    def model_for(self, district: str) -> XFlexForecast:
-        """Return the fitted model that forecasts a district.
+    def model_for(self, district: str) -> Model:
+        """Return a lone model that forecasts a district's weather as this one does.
 
         Args:
             district: its name, in any letter case.
@@ -221,22 +278,32 @@ class Model(Parameters, ABC):
             InputError: the district is unknown, or its fit failed.
             NotFittedError: there has been no fit.
         """
-        if reason := self.failure(district):
-            raise InputError(f"The district {district!r} has no model, as its fit failed: ", reason)
-        return self.models_.require(district if self.by else ONLY_DISTRICT, "The model")
+        self.regression_for(district)
+        return self._lone(district) if self.by else self
 
-    def for_district(self, district: str) -> Model:
-        """Return a lone model of a district that takes the weather as given, for figures.
+    def regression_for(self, district: str) -> Regression:
+        """Return the qgam and GJRM fit inside a district's model, or raise as ``model_for`` does.
 
         Args:
-            district: as for ``model_for``, which is the answer unless the model derives covariates.
+            district: its name, in any letter case.
+        """
+        if reason := self.failure(district):
+            raise InputError(f"The district {district!r} has no model, as its fit failed: ", reason)
+        fits = self.regressions_
+        return fits.require(district if self.by else next(iter(fits)), "The model")
+
+    def for_district(self, district: str) -> Model:
+        """Return ``model_for(district)``.
+
+        Args:
+            district: its name, in any letter case.
         """
         return self.model_for(district)
 
     @property
     def days_(self) -> Mapping[str, int]:
         """The number of each district's own days that were fitted."""
-        return ByDistrict({name: each.provenance_["rows"] for name, each in self.models_.items()})
+        return self.regressions_.mapped(lambda each: each.provenance_["rows"])
 
     @property
     def borrowers_(self) -> Mapping[str, str]:
@@ -250,6 +317,18 @@ class Model(Parameters, ABC):
             days: a table of whole days, with the district, the date and the count.
         """
         return self
+
+    def covariates(self, data: Any) -> pd.DataFrame:
+        """Return what the model regresses on, on the table's index. For formulas, their columns.
+
+        Args:
+            data: a table, as for ``predict``.
+        """
+        frame = as_frame(data)
+        used = dict.fromkeys(
+            n for part in self.split(frame) for n in part.model.specification.columns
+        )
+        return pd.DataFrame({n: columns.column(frame, n).array for n in used}, index=frame.index)
 
     def doubts(self, data: Any) -> list[XFlexWarning]:
         """Return what a table's forecasts had to do without.
@@ -291,21 +370,21 @@ class Model(Parameters, ABC):
         return columns.district_rows(frame, self.by)
 
     def split(self, data: Any) -> Iterator[Part]:
-        """Divide a table among the fitted models.
+        """Divide a table among the regressions.
 
         Args:
             data: a table.
 
         Yields:
-            Each model with its rows. Together they hold every row once.
+            Each regression, with its rows as it reads them. Together they hold every row once.
 
         Raises:
             InputError: a district has no model.
         """
         frame = as_frame(data)
-        groups = self.rows_by_district(frame) or {next(iter(self.models_)): np.arange(0)}
+        groups = self.rows_by_district(frame) or {next(iter(self.regressions_)): np.arange(0)}
         for district, rows in groups.items():
-            yield Part(district, self.model_for(district), rows, frame.iloc[rows])
+            yield Part(district, self.regression_for(district), rows, frame.iloc[rows])
 
     @contextmanager
     def naming(self, district: str) -> Iterator[None]:
@@ -336,12 +415,13 @@ class Model(Parameters, ABC):
             positions.append(part.rows)
         return results, np.argsort(np.concatenate(positions))
 
-    def predict(self, data: Any, *, warn: bool = True) -> Spliced:
+    def predict(self, data: Any, *, warn: bool = True, lead_days: int | None = None) -> Spliced:
         """Forecast each row of known weather.
 
         Args:
             data: a table with the model's ``columns``, and ``by`` if it has one.
             warn: give an ExtrapolationWarning for the rows that ``outside_range`` flags.
+            lead_days: hide this many of the last counts from a model that reads them.
 
         Returns:
             One distribution a row, in the order of the rows.
@@ -351,14 +431,17 @@ class Model(Parameters, ABC):
             NotFittedError: there has been no fit.
         """
         frame = as_frame(data)
-        dist = self._distribution(frame)
-        if warn:
-            warn_of_extrapolation(self.outside_range(frame))
+        if lead_days is not None and self.READS_PAST:
+            frame = frame.assign(lead_days=lead_days)
+        dist, outside = self._forecast(frame, warn)
+        if outside is not None:
+            warn_of_extrapolation(outside)
         return dist
 
-    def _distribution(self, frame: pd.DataFrame) -> Spliced:
+    def _forecast(self, frame: pd.DataFrame, flag: bool) -> tuple[Spliced, pd.DataFrame | None]:
+        """Return the distributions and, if ``flag``, what ``outside_range`` says of them."""
         parts, order = self._each_part(frame, "predict", warn=False)
-        return Spliced.concatenate(parts).take(order)
+        return Spliced.concatenate(parts).take(order), self.outside_range(frame) if flag else None
 
     def outside_range(self, data: Any) -> pd.DataFrame:
         """Flag the rows whose forecasts are extrapolations.
@@ -419,6 +502,9 @@ class Model(Parameters, ABC):
     def score(self, data: Any, y: Any = None) -> float:
         """Return minus the mean CRPS, so that higher is better, as scikit-learn expects.
 
+        A model that reads past counts sees those of the table's earlier days, as it would in daily
+        use. To compare it with one that does not, use ``score_blind``.
+
         Args:
             data: a table, as for ``predict``.
             y: the counts, in the order of the rows; by default, the table's own.
@@ -430,12 +516,26 @@ class Model(Parameters, ABC):
         Raises:
             InputError: the counts are not whole numbers from zero, or as for ``predict``.
         """
+        return self._score(self._with_counts(data, y), blind=False)
+
+    def score_blind(self, data: Any, y: Any = None) -> float:
+        """Return ``score``, from forecasts that see none of the table's counts.
+
+        For a model of formulas the two are the same. In a grid search, give
+        ``scoring=Model.score_blind``.
+
+        Args:
+            data: as for ``score``.
+            y: as for ``score``.
+        """
+        return self._score(self._with_counts(data, y), blind=True)
+
+    def _score(self, frame: pd.DataFrame, *, blind: bool) -> float:
         from xflex_r.scores import crps
 
-        frame = self._with_counts(data, y)
         counts = np.full(len(frame), np.nan)
         for district, rows in self.rows_by_district(frame).items():
-            spec = self.model_for(district).specification
+            spec = self.regression_for(district).specification
             needed, drop = [spec.response, *self.columns_for(district)], spec.missing == "drop"
             with self.naming(district):
                 kept = rows[columns.complete_rows(frame.iloc[rows], needed, drop=drop)]
@@ -444,6 +544,11 @@ class Model(Parameters, ABC):
             raise InputError("The table has no row that the model can score.")
         if not known.all():
             warn(f"Dropped for missing values: {columns.name_rows(frame, ~known)}.")
+        if blind:
+            headers = list(frame.columns)
+            frame = frame.drop(
+                columns=[h for n in self.responses for h in matching_headers(headers, n)]
+            )
         return -float(np.mean(crps(self.predict(frame[known], warn=False), counts[known])))
 
     def _with_counts(self, data: Any, y: Any) -> pd.DataFrame:
@@ -454,10 +559,7 @@ class Model(Parameters, ABC):
         if not fitted:
             return summary_html(f"{name}, not fitted", self.get_params(deep=False))
         facts = {district: each._facts() for district, each in fitted.items()}
-        notes = [f"{district} was not fitted. {why}" for district, why in self.failures_.items()]
-        for district, each in fitted.items():
-            notes += [f"{district}: {w}" if self.by else str(w) for w in each.fit_warnings()]
-        notes += self.unpinned_warnings()
+        notes = [*map(str, self.fit_warnings()), *self.unpinned_warnings()]
         if self.by is None:
             return summary_html(name, facts[ONLY_DISTRICT], notes=notes, details=self.summary())
         table = pd.DataFrame(list(facts.values()), index=list(facts))

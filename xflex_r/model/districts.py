@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
-from xflex_r.errors import FitError, InputError, Message, listing
+import pandas as pd
+
+from xflex_r.arrays import Rows
+from xflex_r.distributions import Spliced
+from xflex_r.errors import FitError, InputError, Message, XFlexWarning, listing
 from xflex_r.model.base import Model
 from xflex_r.model.estimator import XFlexForecast
-from xflex_r.notices import give, warn
+from xflex_r.notices import give, quietly, warn
 from xflex_r.schema.columns import district_rows
 from xflex_r.schema.districts import ByDistrict
+from xflex_r.schema.frames import as_frame
 
 if TYPE_CHECKING:
     from xflex_r.execution import Executor
 
 __all__ = ["DistrictModels", "district_rows"]
+
+Outcome = XFlexForecast | InputError | FitError
 
 
 class DistrictModels(Model, Mapping[str, XFlexForecast]):
@@ -101,6 +108,20 @@ class DistrictModels(Model, Mapping[str, XFlexForecast]):
             raise InputError(f"There are no settings for the district {district!r}.")
         return settings.clone()
 
+    def limited(
+        self, *, columns: Iterable[str] | None = None, timeout: float | None = None
+    ) -> Self:
+        """Return an unfitted model whose every district has the time limit.
+
+        Args:
+            columns: accepted as by every model. Formulas name their own.
+            timeout: seconds that one call of R may take, in place of each district's own limit.
+        """
+        return self.clone(
+            template=self.template and self.template.limited(timeout=timeout),
+            overrides={n: each.limited(timeout=timeout) for n, each in self.overrides.items()},
+        )
+
     def fit(
         self,
         data: Any,
@@ -124,31 +145,72 @@ class DistrictModels(Model, Mapping[str, XFlexForecast]):
             InputError, FitError: no district was fitted, or an override names none in the table.
             SetupError: R or one of its packages is missing, or the cluster is lost.
         """
-        frame = self._with_counts(data, y)
-        groups = self.rows_by_district(frame)
-        if not groups:
-            raise InputError("The table has no rows.")
-        if self.template is not None:
-            for name in self.overrides:
-                groups.require(name, "The table")
+        [outcomes] = self._outcomes([self._with_counts(data, y)], self._executor(jobs, executor))
+        if isinstance(outcomes, InputError):
+            raise outcomes
+        return self.collect(outcomes)
 
-        outcomes: dict[str, XFlexForecast | InputError | FitError] = {}
-        models = {}
-        for name in groups:
+    def fit_each(
+        self, tables: Sequence[Any], executor: Executor
+    ) -> list[Self | InputError | FitError]:
+        """Fit the districts of all the tables side by side, as ``Model.fit_each`` describes.
+
+        Args:
+            tables: each as for ``fit``.
+            executor: where to fit, and with what cache.
+
+        Returns:
+            For each table, a fitted model or the error that ``fit`` would raise.
+        """
+        fitted: list[Self | InputError | FitError] = []
+        for each in self._outcomes([as_frame(table) for table in tables], executor):
             try:
-                outcomes[name] = models[name] = self.settings_for(name)
+                with quietly():
+                    fitted.append(
+                        each if isinstance(each, InputError) else self.clone().collect(each)
+                    )
+            except (InputError, FitError) as error:
+                fitted.append(error)
+        return fitted
+
+    def _outcomes(
+        self, frames: list[pd.DataFrame], executor: Executor
+    ) -> list[dict[str, Outcome] | InputError]:
+        """Return, for each table, its districts' models and errors, or why it cannot be used."""
+        found: list[dict[str, Outcome] | InputError] = []
+        waiting, tasks = [], []
+        for frame in frames:
+            try:
+                groups = self._groups(frame)
             except InputError as error:
-                outcomes[name] = error
-        tasks = [model.fit_task(frame.iloc[groups[name]]) for name, model in models.items()]
-        done = self._executor(jobs, executor).run(tasks, description="Fitting districts")
-        for (name, model), outcome in zip(models.items(), done, strict=True):
+                found.append(error)
+                continue
+            outcomes: dict[str, Outcome] = {}
+            found.append(outcomes)
+            for name, rows in groups.items():
+                try:
+                    outcomes[name] = model = self.settings_for(name)
+                except InputError as error:
+                    outcomes[name] = error
+                else:
+                    waiting.append((outcomes, name, model))
+                    tasks.append(model.fit_task(frame.iloc[rows]))
+        done = executor.run(tasks, description="Fitting districts")
+        for (outcomes, name, model), outcome in zip(waiting, done, strict=True):
             try:
                 model.adopt(outcome.result())
             except (InputError, FitError) as error:
                 outcomes[name] = error
-        return self.collect(outcomes)
+        return found
 
-    def collect(self, outcomes: Mapping[str, XFlexForecast | InputError | FitError]) -> Self:
+    def _groups(self, frame: pd.DataFrame) -> ByDistrict[Rows]:
+        if not (groups := self.rows_by_district(frame)):
+            raise InputError("The table has no rows.")
+        for name in self.overrides if self.template is not None else ():
+            groups.require(name, "The table")
+        return groups
+
+    def collect(self, outcomes: Mapping[str, Outcome]) -> Self:
         """Hold each district's fitted model or its error, and give the fits' warnings.
 
         Args:
@@ -166,21 +228,35 @@ class DistrictModels(Model, Mapping[str, XFlexForecast]):
             first = next(iter(outcomes.values()))
             assert isinstance(first, Exception)
             raise type(first)("No district was fitted.", *_grouped(failures))
-        for name, model in models.items():
-            for warning in model.fit_warnings():
-                give(type(warning)(f"{name}: ", warning))
-        for name, reason in failures.items():
-            warn(f"{name} was not fitted. ", reason)
-        for text in self._hold(models, failures).unpinned_warnings():
+        for warning in self._hold(models, failures).fit_warnings():
+            give(warning)
+        for text in self.unpinned_warnings():
             warn(text)
         return self
+
+    def fit_warnings(self) -> list[XFlexWarning]:
+        """Return each district's warnings under its name, and then the failures."""
+        found = [
+            type(warning)(f"{name}: ", warning)
+            for name, model in self.regressions_.items()
+            for warning in model.fit_warnings()
+        ]
+        return found + [
+            XFlexWarning(f"{n} was not fitted. ", why) for n, why in self.failures_.items()
+        ]
+
+    def _forecast(self, frame: pd.DataFrame, flag: bool) -> tuple[Spliced, pd.DataFrame | None]:
+        parts, order = self._each_part(frame, "_forecast", flag=flag)
+        dists, flags = zip(*parts, strict=True)
+        outside = pd.concat(flags).iloc[order].eq(True).astype(bool) if flag else None
+        return Spliced.concatenate(dists).take(order), outside
 
     def summary(self) -> str:
         """Return every district's summary, and the failures."""
         from xflex_r.model.summary import summarise
 
         parts = [
-            f"== {n} ==\n{summarise(m.parts_, m.provenance_)}" for n, m in self.models_.items()
+            f"== {n} ==\n{summarise(m.parts_, m.provenance_)}" for n, m in self.regressions_.items()
         ]
         failed = (Message(f"\n\n== {n} ==\nNot fitted. ", why) for n, why in self.failures_.items())
         return Message("\n\n".join(parts), *failed, self._unpinned_lines())
@@ -199,6 +275,13 @@ class DistrictModels(Model, Mapping[str, XFlexForecast]):
         """
         models = {name: XFlexForecast.from_dict(each) for name, each in stored["districts"].items()}
         return cls.from_fitted(models, by=str(stored["by"]), failures=stored["failures"])
+
+
+def by_district(model: Model, by: str = "district") -> Model:
+    """Return an unfitted model of any kind that fits each district of the column ``by``."""
+    if isinstance(model, XFlexForecast):
+        return DistrictModels(model.clone(), by=by)
+    return model.clone(by=by)
 
 
 def _grouped(failures: Mapping[str, Message]) -> list[Message]:

@@ -187,10 +187,7 @@ class XFlexForecast(Model):
         with progress("Fitting"):
             if bulk is None:
                 bulk = self._fit_bulk(training, spec.fitted_levels)
-            elif (bulk.key, bulk.design.covariates.labels) != (
-                self._bulk_key(training),
-                training.labels(spec.bulk_formula),
-            ):
+            elif not self._is_own(bulk, training):
                 raise InputError(
                     "This bulk was fitted on other rows or labels, or with another formula, method "
                     "or shortcut."
@@ -262,6 +259,24 @@ class XFlexForecast(Model):
         chosen = sorted({checked_level(p) for p in levels or spec.fitted_levels})
         return self._fit_bulk(TrainingData.prepare(spec, data), chosen)
 
+    def shares(self, bulk: BulkFit, data: Any) -> bool:
+        """Return whether ``fit`` can take another model's quantiles in place of fitting its own.
+
+        Args:
+            bulk: a fitted model's ``bulk_``.
+            data: as for ``fit``.
+        """
+        spec = self._specify()
+        try:
+            training = TrainingData.prepare(spec, data)
+            return set(spec.fitted_levels) <= set(bulk.levels) and self._is_own(bulk, training)
+        except InputError:
+            return False
+
+    def _is_own(self, bulk: BulkFit, training: TrainingData) -> bool:
+        labels = training.labels(self._specify().bulk_formula)
+        return (bulk.key, bulk.design.covariates.labels) == (self._bulk_key(training), labels)
+
     def _fit_bulk(self, training: TrainingData, levels: Sequence[float]) -> BulkFit:
         fit = self._method.fit_bulk(self._specify(), training, levels, self.timeout)
         return replace(fit, key=self._bulk_key(training))
@@ -321,8 +336,9 @@ class XFlexForecast(Model):
         columns.complete_rows(frame, self.specification.columns, drop=False)
         return frame
 
-    def _distribution(self, frame: pd.DataFrame) -> Spliced:
-        return self.parts_.distribution(self._complete(frame))
+    def _forecast(self, frame: pd.DataFrame, flag: bool) -> tuple[Spliced, pd.DataFrame | None]:
+        dist = self.parts_.distribution(self._complete(frame))
+        return dist, self._outside(frame, dist.scale) if flag else None
 
     def bulk_quantiles(self, data: Any) -> pd.DataFrame:
         """Return the quantiles on the scale of counts, one column a level; the paper's unsorted.
@@ -357,14 +373,17 @@ class XFlexForecast(Model):
             A row for each row of ``data``, and a column of flags for each cause.
         """
         frame = self._complete(data)
+        return self._outside(frame, self.parts_.scale(frame) if self.tail_ else None)
+
+    def _outside(self, frame: pd.DataFrame, scale: Floats | None) -> pd.DataFrame:
         outside = {
             name: (values < low) | (values > high)
             for name, (low, high) in self.training_ranges_.items()
             for values in [columns.numbers(columns.column(frame, name))]
         }
-        if self.tail_:
+        if self.tail_ and scale is not None:
             limit = MOST_OVERREACH * self.parts_.scale_limit(self.provenance_)
-            if (far := self.parts_.scale(frame) > limit).any():
+            if (far := scale > limit).any():
                 outside[TAIL_SCALE] = far | outside.get(TAIL_SCALE, False)
         return pd.DataFrame(outside, index=frame.index, dtype=bool)
 

@@ -8,8 +8,8 @@ import pandas as pd
 import xflex_r.model
 from xflex_r.errors import XFlexError
 from xflex_r.model.base import Model
-from xflex_r.model.estimator import XFlexForecast
 from xflex_r.model.file_format import KINDS, read_model
+from xflex_r.model.regression import Regression
 from xflex_r.storage import PathLike, damaged
 
 
@@ -30,7 +30,7 @@ def load(path: PathLike) -> Model:
         [kind] = KINDS.keys() & content.keys()
         stored = content if len(content) > 1 else content[kind]
         model: Model = getattr(xflex_r.model, KINDS[kind].class_name).from_dict(stored)
-        for each in model.models_.values():
+        for each in model.regressions_.values():
             _try_out(each)
         return model
     except (
@@ -44,7 +44,7 @@ def load(path: PathLike) -> Model:
         raise damaged(path, f"it does not hold a whole model ({error})") from None
 
 
-def _try_out(model: XFlexForecast) -> None:
+def _try_out(model: Regression) -> None:
     """Use the model once, so that a file whose parts do not fit together fails here, not later."""
     if (model.tail_ is None) != (model.specification.tail is None):
         raise ValueError("the tail and the specification disagree")
@@ -54,10 +54,10 @@ def _try_out(model: XFlexForecast) -> None:
         model.predict(_acceptable_row(model), warn=False)
         if model.tail_:
             float(model.parts_.scale_limit(model.provenance_))
-    model.summary()
+    model.provenance_["rows"], model.provenance_["environment"]["r_packages"]
 
 
-def _acceptable_row(model: XFlexForecast) -> pd.DataFrame:
+def _acceptable_row(model: Regression) -> pd.DataFrame:
     """Return one row that the model accepts: each number's greatest value, and first levels."""
     numbers = {name: max(low, high) for name, (low, high) in model.training_ranges_.items()}
     labels = {name: levels[0] for name, levels in model.training_levels_.items()}
