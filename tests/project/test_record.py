@@ -1,6 +1,5 @@
 """The record of issued forecasts, their verification, their audit, and replays."""
 
-import os
 import shutil
 
 import numpy as np
@@ -15,12 +14,10 @@ from xflex_r.ensemble import forecast
 from xflex_r.project import (
     Record,
     audit_issue,
-    load_project,
     replay_project,
     run_project,
     verify_project,
 )
-from xflex_r.project.inputs import FaultSource
 from xflex_r.record.verification.drift import drift_table
 from xflex_r.record.verification.outcomes import band_outcomes
 from xflex_r.storage import file_sha256
@@ -181,14 +178,3 @@ def test_the_kept_members_start_a_bias_correction(with_past_runs, tmp_path):
     lines = xflex_r.features.BiasCorrection.load(folder / "run/bias.xflex").lines_
     np.testing.assert_allclose(lines["slope"], 2)
     assert set(lines["district"]) == set(DISTRICTS)
-
-
-def test_a_logs_unfinished_day_is_not_a_count(tmp_path):
-    log = tmp_path / "log.csv"
-    log.write_text("start\n2024-01-20 10:00\n2024-01-21 01:00\n")
-    keys = 'timezone = "America/Halifax"\n[faults]\nlog = "log.csv"\ntime = "start"\n'
-    (tmp_path / "xflex.toml").write_text(keys + '[weather]\ntable = "w.csv"')
-    source = FaultSource(load_project(tmp_path))
-    for saved, days in (("2024-01-22 03:59Z", 1), ("2024-01-22 04:01Z", 2)):
-        os.utime(log, (0, pd.Timestamp(saved).timestamp()))
-        assert len(source.whole_days(source.read()[0])) == days

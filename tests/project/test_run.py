@@ -99,6 +99,7 @@ def test_a_killed_run_resumes_and_loses_no_fit(folder, finished):
         read_report(folder)
     assert run_project(folder, jobs=1).redone == [
         "fit",
+        "runs",
         "members",
         "forecast",
         "record",

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from xflex_r.arrays import Floats, Rows
+from xflex_r.distributions.search import LARGEST, search_counts
 from xflex_r.distributions.sums import survival_sum
 from xflex_r.errors import InputError
 from xflex_r.notebook import summary_html
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 QUANTILE_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999)
 _ROUNDING = 2e-15
-_LARGEST = 1e300
 _ROWS_SHOWN = 10
 
 
@@ -71,6 +71,14 @@ class CountDistribution(ABC):
             x: values that broadcast against the rows. They are not checked.
         """
         return 1.0 - self.continuous_sf(x)
+
+    def _sf_of(self, rows: Rows, x: Floats) -> Floats:
+        """Return P(X > x) for some rows. A subclass may spare the copy."""
+        return self.take(rows).continuous_sf(x)
+
+    def _cdf_of(self, rows: Rows, x: Floats) -> Floats:
+        """Return P(X <= x) for some rows. A subclass may spare the copy."""
+        return self.take(rows).continuous_cdf(x)
 
     def _quantile_bounds(self, p: Floats) -> tuple[Floats, Floats]:
         """Return counts between which the quantile lies, ends included."""
@@ -156,9 +164,7 @@ class CountDistribution(ABC):
         levels = self._probabilities(p, "p")
         low, high = self._quantile_bounds(levels)
         inner = (levels > 0) & (levels < 1)
-        found = self._search(
-            lambda rows, k, p: rows.continuous_cdf(k) >= p, levels, inner, low, high
-        )
+        found = search_counts(self._cdf_of, levels, inner, low, high, len(self))
         return np.where(levels == 1, self._upper_end(), found)
 
     def isf(self, q: ArrayLike) -> Floats:
@@ -175,7 +181,7 @@ class CountDistribution(ABC):
         # A CDF that rests at 0.95 leaves 0.05, though 1 - 0.95 is a little more in floats.
         allowed = chances + np.minimum(_ROUNDING, 1e-12 * chances)
         bounds = CountDistribution._quantile_bounds(self, chances)
-        found = self._search(lambda rows, k, q: rows.continuous_sf(k) <= q, allowed, inner, *bounds)
+        found = search_counts(self._sf_of, allowed, inner, *bounds, len(self), falling=True)
         return np.where(chances == 0, self._upper_end(), found)
 
     def median(self) -> Floats:
@@ -194,17 +200,6 @@ class CountDistribution(ABC):
         outside = (1 - self._probabilities(confidence, "confidence")) / 2
         # Unrounded, (1 - 0.9) / 2 is not 0.05, which matters where the CDF jumps to 0.05.
         return self.ppf(outside.round(12)), self.ppf((1 - outside).round(12))
-
-    def _search(
-        self, reached: _Reached, goals: Floats, wanted: Any, low: Floats, high: Floats
-    ) -> Floats:
-        """Return the smallest count in [low, high] that reaches each goal; 0 where not wanted."""
-        found = np.where(wanted, low, 0.0)
-        if (at := np.nonzero((low < high) & wanted))[0].size:
-            rows = self.take(at[-1] if len(self) > 1 else np.zeros_like(at[-1]))
-            goals = np.broadcast_to(goals, low.shape)
-            found[at] = _bisect(reached, rows, goals[at], low[at], high[at])
-        return found
 
     def _upper_end(self) -> Floats:
         """Return the largest count that can occur."""
@@ -324,33 +319,9 @@ class InvertibleDistribution(CountDistribution):
         # The bounds differ only where rounding could tip the answer; the CDF then decides.
         low = self.continuous_isf(np.minimum(1.0 - p + _ROUNDING, 1.0))
         high = self.continuous_isf(np.maximum(1.0 - p - _ROUNDING, 0.0))
-        low = np.minimum(low, _LARGEST) * (1 - 1e-12) - 1e-9
+        low = np.minimum(low, LARGEST) * (1 - 1e-12) - 1e-9
         high = high * (1 + 1e-12) + 1e-9
         return np.maximum(np.ceil(low), 0.0) + 0.0, np.maximum(np.ceil(high), 0.0)
 
     def _upper_end(self) -> Floats:
         return np.maximum(np.ceil(self.continuous_isf(np.zeros(1))), 0.0)
-
-
-_Reached = Callable[[CountDistribution, Floats, Floats], NDArray[np.bool_]]
-
-
-def _bisect(
-    reaches: _Reached, rows: CountDistribution, p: Floats, low: Floats, high: Floats
-) -> Floats:
-    """Return the smallest count in [low, high] that reaches p, one p a row."""
-    answer = np.empty_like(p)
-    position = np.arange(len(p))
-    while position.size:
-        middle = np.where(np.isinf(high), 4 * low + 8, np.floor(low / 2 + high / 2))
-        stuck = ((middle <= low) & (high - low > 1)) | (middle >= high) | (middle > _LARGEST)
-        reached = reaches(rows, middle, p)
-        high = np.where(reached, middle, high)
-        low = np.where(reached, low, middle + 1)
-        done = (low >= high) | stuck
-        answer[position[done]] = high[done]
-        if done.any():
-            left = np.flatnonzero(~done)
-            rows, position = rows.take(left), position[left]
-            p, low, high = p[left], low[left], high[left]
-    return answer

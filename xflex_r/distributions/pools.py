@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
@@ -11,9 +12,10 @@ import numpy as np
 from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions.base import CountDistribution
 from xflex_r.distributions.membership import Membership
+from xflex_r.distributions.search import Chance
 from xflex_r.errors import InputError
 
-_VALUES_A_BLOCK = 1 << 15
+_VALUES_A_BLOCK = 1 << 14
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,37 +47,39 @@ class Mixture(CountDistribution):
         return self.members.tail_shape[self.membership.positions].max(axis=1)
 
     def continuous_sf(self, x: Floats) -> Floats:
-        return self._weighted("continuous_sf", x)
+        return self._weighted(self.members._sf_of, x)
 
     def continuous_cdf(self, x: Floats) -> Floats:
-        return self._weighted("continuous_cdf", x)
+        return self._weighted(self.members._cdf_of, x)
 
     def _upper_end(self) -> Floats:
-        ends = [values.max(axis=-2) for values, _ in self._of_members("ppf", np.ones(1))]
-        return np.max(ends, axis=0)
+        return self.members._upper_end()[self.membership.positions].max(axis=1)
 
-    def _weighted(self, function: str, x: Floats) -> Floats:
-        total = np.zeros(np.broadcast_shapes(x.shape, (len(self),)))
-        least, most = total + 1.0, total.copy()
-        for values, weights in self._of_members(function, x):
-            total += (values * weights).sum(axis=-2)
-            np.minimum(least, values.min(axis=-2), out=least)
-            np.maximum(most, values.max(axis=-2), out=most)
-        # Where the members agree, rounding in the weights must not move the answer.
-        return np.clip(total, least, most)
-
-    def _of_members(self, function: str, x: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """Yield a few members' values at a time, as ``(..., members, rows)``, and their weights."""
+    def _weighted(self, chance: Chance, x: Floats) -> Floats:
         shape = np.broadcast_shapes(x.shape, (len(self),))
-        x = np.broadcast_to(x, shape)
-        positions = self.membership.positions.T
-        positions = np.broadcast_to(positions, (len(positions), shape[-1]))
-        step = max(1, _VALUES_A_BLOCK // max(x.size, 1))
-        for first in range(0, len(positions), step):
-            block = positions[first : first + step]
-            values = getattr(self.members.take(block.ravel()), function)(np.tile(x, len(block)))
-            weights = self.membership.weights.T[first : first + step]
-            yield values.reshape(*shape[:-1], *block.shape), weights
+        total = np.empty((math.prod(shape[:-1]), shape[-1]))
+        x = np.broadcast_to(x, shape).reshape(total.shape)
+        size = self.membership.positions.shape[1]
+        positions, weights = (
+            np.broadcast_to(each, (shape[-1], size))
+            for each in (self.membership.positions, self.membership.weights)
+        )
+        for down, across in _blocks(total.shape, max(1, _VALUES_A_BLOCK // size)):
+            values = chance(positions[across].ravel(), np.repeat(x[down, across], size, axis=1))
+            values = values.reshape(len(values), -1, size)
+            mean = (values * weights[across]).sum(axis=-1)
+            # Where the members agree, rounding in the weights must not move the answer.
+            total[down, across] = np.clip(mean, values.min(axis=-1), values.max(axis=-1))
+        return total.reshape(shape)
+
+
+def _blocks(shape: tuple[int, ...], most: int) -> Iterator[tuple[slice, slice]]:
+    """Cut a table into blocks of whole columns where they fit, so that each stays in the cache."""
+    height = max(1, min(shape[0], most))
+    width = max(1, most // height)
+    for left in range(0, shape[1], width):
+        for top in range(0, shape[0], height):
+            yield slice(top, top + height), slice(left, left + width)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

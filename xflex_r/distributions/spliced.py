@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions.base import InvertibleDistribution
 from xflex_r.distributions.pareto import cumulative_hazard, inverse_hazard, tail_parameters
+from xflex_r.distributions.search import count_at_most
 from xflex_r.errors import InputError
 
 
@@ -107,7 +108,8 @@ class Spliced(InvertibleDistribution):
             InputError: the shape or scale is not finite, or the scale is not above zero.
         """
         uncut = cls(knots, probabilities, *tail_parameters(shape, scale, len(threshold)))
-        bulk_mass = np.where(threshold < 0, 0.0, uncut._bulk_cdf(threshold))
+        rows = np.arange(len(threshold))
+        bulk_mass = np.where(threshold < 0, 0.0, uncut._bulk_cdf(threshold, rows))
         return cls(
             np.minimum(knots, threshold),
             np.minimum(probabilities, bulk_mass),
@@ -164,21 +166,46 @@ class Spliced(InvertibleDistribution):
     def _steps(self) -> tuple[Floats, Floats]:
         return np.diff(self.knots, axis=0), np.diff(self.probabilities, axis=0)
 
-    def _bulk_cdf(self, x: Floats) -> Floats:
-        widths, rises = self._steps
-        first = np.where(x < self.knots[0], 0.0, self.probabilities[0])
-        inner = np.minimum(_add_ramps(first, x, self.knots, widths, rises), self.bulk_mass)
-        return np.where(x >= self.threshold, self.bulk_mass, inner)
+    @cached_property
+    def _segments(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each segment's start, the CDF there, its width and its rise, as ``(rows, knots)``."""
+        widths, rises = (np.vstack([each, np.ones(len(self))]) for each in self._steps)
+        reached = np.cumsum(np.vstack([self.probabilities[:1], rises[:-1]]), axis=0)
+        widths[widths == 0] = 1.0  # No value falls in such a segment.
+        starts, reached, widths, rises = (
+            np.ascontiguousarray(each.T) for each in (self.knots, reached, widths, rises)
+        )
+        return starts, reached, widths, rises
 
-    def _hazard(self, x: Floats) -> Floats:
-        return cumulative_hazard(np.maximum(x - self.threshold, 0.0), self.shape, self.scale)
+    def _bulk_cdf(self, x: Floats, rows: Rows) -> Floats:
+        shape = np.broadcast_shapes(x.shape, rows.shape)
+        cdf = np.broadcast_to(self.bulk_mass[rows], shape).copy()
+        inside = ~(x >= self.threshold[rows])
+        x, rows = (np.broadcast_to(each, shape)[inside] for each in (x, rows))
+        starts, reached, widths, rises = self._segments
+        passed = count_at_most(starts, rows, x)
+        at = rows * starts.shape[1] + np.maximum(passed - 1, 0)
+        line = reached.take(at) + (x - starts.take(at)) / widths.take(at) * rises.take(at)
+        cdf[inside] = np.where(x < starts.take(at), 0.0, np.minimum(line, cdf[inside]))
+        return cdf
+
+    def _beyond(self, x: Floats, rows: Rows) -> Floats:
+        """Return the share of the tail that lies above x."""
+        excess = np.maximum(x - self.threshold[rows], 0.0)
+        return np.exp(-cumulative_hazard(excess, self.shape[rows], self.scale[rows]))
+
+    def _sf_of(self, rows: Rows, x: Floats) -> Floats:
+        return (1.0 - self._bulk_cdf(x, rows)) * self._beyond(x, rows)
+
+    def _cdf_of(self, rows: Rows, x: Floats) -> Floats:
+        bulk = self._bulk_cdf(x, rows)
+        return np.where(x > self.threshold[rows], 1.0 - (1.0 - bulk) * self._beyond(x, rows), bulk)
 
     def continuous_sf(self, x: Floats) -> Floats:
-        return (1.0 - self._bulk_cdf(x)) * np.exp(-self._hazard(x))
+        return self._sf_of(np.arange(len(self)), x)
 
     def continuous_cdf(self, x: Floats) -> Floats:
-        bulk = self._bulk_cdf(x)
-        return np.where(x > self.threshold, 1.0 - (1.0 - bulk) * np.exp(-self._hazard(x)), bulk)
+        return self._cdf_of(np.arange(len(self)), x)
 
     def continuous_isf(self, survival: Floats) -> Floats:
         widths, rises = self._steps
