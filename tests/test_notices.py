@@ -41,10 +41,15 @@ def test_a_tasks_notices_reach_the_caller_and_again_from_the_cache(tmp_path):
 
 
 def test_a_cluster_sends_its_tasks_notices_back():
-    from distributed import Client
+    from distributed import LocalCluster
 
-    options = {"processes": False, "n_workers": 1, "dashboard_address": None}
-    with Client(**options) as client, held_back() as held, Executor(scheduler=client) as executor:
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    with (
+        warnings.catch_warnings(),
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster,
+        held_back() as held,
+        Executor(scheduler=cluster.scheduler_address) as executor,
+    ):
         executor.run([Task(complain, ["a"])])
     assert [str(each) for each in held] == ["a lacks `gaps=3`"]
 

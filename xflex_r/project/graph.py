@@ -18,6 +18,7 @@ from xflex_r.project.names import (
     EVALUATION,
     FORECAST,
     HISTORY_FILES,
+    INCIDENTS,
     MEMBERS,
     MISSING,
     MODEL,
@@ -70,7 +71,7 @@ def _has_totals(job: Job) -> bool:
 
 # fmt: off
 HISTORY = (
-    Step("counts", counts.count_faults, writes=(COUNTS, ACCOUNT),
+    Step("counts", counts.count_faults, writes=(COUNTS, ACCOUNT, INCIDENTS),
          when=lambda job: job.settings.faults.log, last_good="counts"),
     Step("counts", counts.count_faults, writes=(COUNTS,),
          when=lambda job: job.settings.faults.table, last_good="counts"),

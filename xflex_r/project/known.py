@@ -32,11 +32,13 @@ class Known:
     Attributes:
         moment: the time of issue, in UTC, with no zone.
         is_given: the user chose the moment, and it is not the clock's.
+        log_saved: when the log was last saved, if not as its files' times now say.
     """
 
     project: Project
     moment: pd.Timestamp
     is_given: bool
+    log_saved: pd.Timestamp | None = None
 
     #: Whether the run may fetch, alert, evaluate, and fall back on an earlier run's files.
     is_live: ClassVar[bool] = True
@@ -92,6 +94,8 @@ class Known:
 
     def logged_until(self, logs: Sequence[Path]) -> pd.Timestamp:
         """Return the moment or, if it is earlier, the time at which the log was last saved."""
+        if self.log_saved is not None:
+            return min(self.moment, self.log_saved)
         saved = (pd.Timestamp(path.stat().st_mtime, unit="s") for path in logs)
         return min(self.moment, max(saved, default=self.moment))
 

@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from xflex_r.errors import XFlexError
+from xflex_r.errors import InputError, XFlexError
 from xflex_r.execution import Executor
 from xflex_r.project import graph, names
 from xflex_r.project.config.project_file import Project, load_project
 from xflex_r.project.engine.folder import Listener, open_run_folder
+from xflex_r.project.engine.manifest import Occasion
 from xflex_r.project.engine.results import Results
 from xflex_r.project.engine.runner import Runner, explained
 from xflex_r.project.engine.step import Job
+from xflex_r.project.inputs import FaultSource
 from xflex_r.project.known import Known, Moment
 from xflex_r.project.steps import alerts, page
 from xflex_r.storage import PathLike
@@ -121,12 +123,26 @@ def finish(runner: Runner) -> Run:
     except Exception as error:
         _withdraw(runner, explained(error))
         raise
-    folder.forget_others()
+    folder.close(_occasion(runner))
     job.executor.prune()
     report, place = job.results.shown, job.known.folder
     assert report is not None
     failures = dict(job.results.model.failures_)
     return Run(place, place / names.REPORT, folder.redone, report.board, failures, report.notices)
+
+
+def _occasion(runner: Runner) -> Occasion:
+    known, logs = runner.job.known, []
+    with suppress(InputError):  # The counts' own step has said that the log is gone.
+        logs = FaultSource(known.project).logs
+    return Occasion(
+        known.moment.isoformat(),
+        known.is_given,
+        known.is_live,
+        known.logged_until(logs).isoformat(),
+        runner.folder.describe(known.project.path),
+        runner.folder.kept,
+    )
 
 
 def _withdraw(runner: Runner, reason: str) -> None:

@@ -39,7 +39,8 @@ def mistakes(settings: Settings) -> Iterator[str]:
     yield from _combination(settings)
     yield from _tried("evaluation.against", choose_competitors, settings.evaluation.against)
     yield from _formulas("model", settings.model)
-    yield from _automatic(settings) if settings.model.auto else ()
+    yield from _one_kind_of_model(settings)
+    yield from _crews(settings)
     if settings.model.weather and not settings.model.auto:
         yield "model.weather is for the automatic model. Set model.auto = true, or remove it."
     yield from _limits("bands", settings.bands, Limits())
@@ -118,14 +119,33 @@ def _combination(settings: Settings) -> Iterator[str]:
         yield f"{key} {forecast.combination!r} learns from past forecasts. Name them in [archive]."
 
 
-def _automatic(settings: Settings) -> Iterator[str]:
+def _one_kind_of_model(settings: Settings) -> Iterator[str]:
+    model = settings.model
+    if model.file and model.auto:
+        yield "model.file is set, and so is model.auto. Keep one."
+    if model.file and model.file.lower().endswith(".rds"):
+        yield "model.file is a file of R's. Turn it into a model with xflex-r import, and name that."
+    if not (chosen := "auto" if model.auto else "file" if model.file else None):
+        return
     parts: dict[tuple[str, ...], Formulas] = {
-        ("model",): settings.model,
+        ("model",): model,
         **{("districts", name): own for name, own in settings.districts.items()},
     }
     for place, part in parts.items():
         for key in sorted(part.model_fields_set & {*Formulas.model_fields, "selection"}):
-            yield f"{key_name([*place, key])} is set, and so is model.auto. Keep one."
+            yield f"{key_name([*place, key])} is set, and so is model.{chosen}. Keep one."
+
+
+def _crews(settings: Settings) -> Iterator[str]:
+    page, districts = settings.report, settings.districts
+    if page.faults_per_crew:
+        return
+    need = "needs faults_per_crew, the faults that a crew mends in a day."
+    if page.crews is not None and not any(each.faults_per_crew for each in districts.values()):
+        yield f"report.crews {need}"
+    for name, own in districts.items():
+        if own.crews is not None and not own.faults_per_crew:
+            yield f"{key_name(['districts', name, 'crews'])} {need}"
 
 
 def _formulas(key: str, part: Formulas) -> Iterator[str]:

@@ -12,7 +12,7 @@ from xflex_r.model.estimator import DEFAULT_TIMEOUT
 
 VERSION = 1
 REFIT_DAYS = 30
-_PATH_KEYS = ("log", "table", "files", "sites", "circuits", "selection", "boundaries")
+_PATH_KEYS = ("log", "table", "files", "sites", "circuits", "selection", "boundaries", "file")
 
 
 def _as_text(value: Any) -> Any:
@@ -157,6 +157,13 @@ class Formulas(Table):
     levels: list[Level] | None = _key(None, "The bulk's quantiles.", [0.05, 0.25, 0.5])
     method: str | None = _key(None, "Either paper (the default) or calibrated.", "calibrated")
     family: Family | None = None
+    shape: str | None = None
+    weights: str | None = None
+    select: bool | None = None
+    knots: dict[str, list[float]] | None = None
+    err: Level | None = None
+    lsig: float | list[float] | None = None
+    arg_gam: dict[str, Any] | None = None
 
 
 class ModelKeys(Formulas):
@@ -164,6 +171,7 @@ class ModelKeys(Formulas):
 
     auto: bool = _key(False, "Let the model choose its own terms. It takes no formulas.", True)
     weather: Texts = _key([], "The columns that it may use, if not all.", ["gust", "rain"])
+    file: str | None = _key(None, "A saved or imported model, to use as it is.", "fit.xflex")
     selection: str | None = _key(None, "The folder or table from xflex-r select.", "selection")
     missing: Literal["refuse", "drop"] = _key("refuse", "Or drop the days that lack a covariate.")
     refit_days: Annotated[int, Field(ge=0)] | None = _key(
@@ -189,6 +197,7 @@ class DistrictKeys(Formulas, Limits):
     """A district's own bands, formulas and crews."""
 
     faults_per_crew: Positive | None = None
+    crews: Limit | None = None
     former_names: Texts = []
 
 
@@ -201,6 +210,16 @@ class Evaluation(Table):
     )
     year_start: Annotated[int, Field(ge=1, le=12)] = _key(4, "The month in which a year starts.")
     against: Texts = _key(["negative binomial", "climatology"], "Or qgam, edgp, paper, calibrated.")
+    rule: Text | None = _key(
+        None,
+        "Your wind rule: a column, and its amber and red speeds. Else one is tuned.",
+        "gust=20,25",
+    )
+    costs: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = _key(
+        None,
+        "The cost of calling crews out, and the loss that it saves on a red day.",
+        [2000, 25000],
+    )
 
 
 class Network(Table):
@@ -217,6 +236,7 @@ class Page(Table):
     district_property: str | None = _key(None, "Its property that names a district.", "name")
     groups: dict[str, Texts] = {}
     faults_per_crew: Positive | None = _key(None, "The faults that a crew mends in a day.", 4)
+    crews: Limit | None = _key(None, "The crews at hand that can go to any district.", 40)
     crew_chance: Level = _key(0.9, "The chance with which the crews cover the day.")
 
 

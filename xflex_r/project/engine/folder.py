@@ -9,23 +9,26 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from xflex_r import __version__
-from xflex_r.errors import InputError
-from xflex_r.notices import collected_warnings
+from xflex_r.errors import InputError, ModelFileError
+from xflex_r.notices import collected_warnings, warn
 from xflex_r.project.config.messages import in_project_terms
 from xflex_r.project.engine.manifest import (
     MANIFEST,
     FileRecord,
+    LaterFormatError,
     Manifest,
+    Occasion,
     StepRecord,
     read_manifest,
 )
 from xflex_r.project.names import DOWNLOADS, REPLAY
+from xflex_r.sources import clock
 from xflex_r.storage import file_sha256, require_writable, to_json, write_text
 
 #: Told each step's name, and its seconds: None if it was up to date, and NaN if it failed.
@@ -34,6 +37,10 @@ Listener = Callable[[str, float | None], None]
 _LOCK, _HASHES = ".lock", ".hashes.json"
 # Smaller files are quick to hash, so only larger ones are trusted by their size and times.
 _LARGE_BYTES = 16 << 20
+
+
+class FolderInUseError(InputError):
+    """The folder is another run's, or the user's own, so nothing in it may be touched."""
 
 
 class RunFolder:
@@ -46,6 +53,8 @@ class RunFolder:
         self.manifest, self.path, self.force = manifest, manifest.folder, force
         self.finished: list[str] = []
         self.redone: list[str] = []
+        #: The steps that failed, and whose earlier outputs are in use.
+        self.kept: list[str] = []
         self._listener = listener or (lambda *_: None)
         #: The warnings so far, as each is given once a run.
         self.said: set[str] = set()
@@ -66,7 +75,7 @@ class RunFolder:
     ) -> None:
         """Call ``before`` and ``work``, unless up to date. Outputs name its files or folders."""
         plain = json.loads(to_json(settings))
-        read = [self._describe(file) for each in dict.fromkeys(inputs) for file in files_in(each)]
+        read = [self.describe(file) for each in dict.fromkeys(inputs) for file in files_in(each)]
         if not (self.force or always) and self._is_current(name, plain, read, outputs):
             # Inputs count by their content, so they may have moved.
             self._record(name, replace(self.manifest.steps[name], inputs=read))
@@ -77,8 +86,8 @@ class RunFolder:
         started = time.monotonic()
         with collected_warnings(in_project_terms, self.said) as notes:
             work()
-        written = [self._describe(file) for each in outputs for file in files_in(self.path / each)]
-        finished = datetime.now(UTC).isoformat(timespec="seconds")
+        written = [self.describe(file) for each in outputs for file in files_in(self.path / each)]
+        finished = clock.now().replace(tzinfo=UTC).isoformat(timespec="seconds")
         record = StepRecord(
             plain, read, written, notes.warnings, __version__, finished, notes.shortfalls
         )
@@ -95,6 +104,7 @@ class RunFolder:
         """Let the outputs of a step that has failed stay in use, if ``last_good`` has them."""
         if last := self.last_good(name):
             self.finished.append(name)
+            self.kept.append(name)
             self._listener(name, math.nan)
         return last
 
@@ -112,16 +122,17 @@ class RunFolder:
         if failed:
             self._listener(name, math.nan)
 
-    def forget_others(self) -> None:
-        """Drop the steps that the project no longer has."""
+    def close(self, known: Occasion) -> None:
+        """Record that the run has finished, and drop the steps that the project no longer has."""
         for name in self.manifest.steps.keys() - set(self.finished):
             self.forget(name)
         self.manifest.steps = {name: self.manifest.steps[name] for name in self.finished}
+        self.manifest.known = known
         self.manifest.save()
 
     def _record(self, name: str, record: StepRecord) -> None:
         if self.manifest.steps.get(name) != record:
-            self.manifest.steps[name] = record
+            self.manifest.steps[name], self.manifest.known = record, None
             self.manifest.save()
         self.finished.append(name)
 
@@ -141,7 +152,7 @@ class RunFolder:
         path = self.manifest.path(file)
         return path.is_file() and self._sha256(path) == file.sha256
 
-    def _describe(self, path: Path) -> FileRecord:
+    def describe(self, path: Path) -> FileRecord:
         whole = path.parent.resolve() / path.name
         is_near = any(whole.is_relative_to(each) for each in (self.path, self._project))
         shown = Path(os.path.relpath(whole, self.path)) if is_near else whole
@@ -180,19 +191,30 @@ def open_run_folder(
     if not ours and any(
         each.name[0] != "." and each.name not in (REPLAY, DOWNLOADS) for each in path.iterdir()
     ):
-        raise InputError(
+        raise FolderInUseError(
             f"{path} holds files that xflex-r run did not write. Give output another folder."
         )
     try:
         # The system frees the lock when the process ends, however it ends.
         held = FileLock(path / _LOCK, timeout=0).acquire()
     except Timeout:
-        raise InputError(f"Another run is using {path}. Wait for it to end.") from None
+        raise FolderInUseError(f"Another run is using {path}. Wait for it to end.") from None
     with held:
         for leftover in (*path.glob(".*.partial.*"), *path.glob("*/.*.partial.*")):
             if leftover.parent.name != REPLAY:
                 leftover.unlink()
-        manifest = read_manifest(path) if (path / MANIFEST).exists() else Manifest(path)
-        if not manifest.steps:
-            manifest.save()
-        yield RunFolder(manifest, project, force=force, listener=listener)
+        yield RunFolder(_manifest_in(path), project, force=force, listener=listener)
+
+
+def _manifest_in(path: Path) -> Manifest:
+    """A damaged manifest costs only time, as every step is done again."""
+    if (path / MANIFEST).exists():
+        try:
+            return read_manifest(path)
+        except LaterFormatError:
+            raise
+        except ModelFileError:
+            warn(f"{path / MANIFEST} is damaged, so every step is done again.")
+    manifest = Manifest(path)
+    manifest.save()
+    return manifest

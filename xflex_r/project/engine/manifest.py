@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from xflex_r.codec import NOT_STORED, decode, encode
 from xflex_r.errors import InputError, ModelFileError
 from xflex_r.storage import PathLike, damaged, write_text
 
 MANIFEST = "manifest.json"
 _KIND, _VERSION = "xflex-r run", 1
+
+
+class LaterFormatError(ModelFileError):
+    """The manifest is whole, but a later release wrote it."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,27 @@ class StepRecord:
     shortfalls: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Occasion:
+    """When and for what the last run was made. Every finished step is up to date for it.
+
+    Attributes:
+        moment: the moment of issue, in UTC.
+        is_given: the user chose the moment, and it is not the clock's.
+        is_live: it was no replay.
+        logged_until: the moment or, if it is earlier, the time at which the log was last saved.
+        project: the project file.
+        kept: the steps that failed, and whose earlier outputs stayed in use.
+    """
+
+    moment: str
+    is_given: bool
+    is_live: bool
+    logged_until: str
+    project: FileRecord
+    kept: list[str]
+
+
 @dataclass
 class Manifest:
     """What a run did.
@@ -62,10 +88,12 @@ class Manifest:
     Attributes:
         folder: the run folder.
         steps: the finished steps, by name.
+        known: the last run's moment. None if that run did not finish, or was before release 0.3.
     """
 
-    folder: Path
+    folder: Path = field(metadata=NOT_STORED)
     steps: dict[str, StepRecord] = field(default_factory=dict)
+    known: Occasion | None = None
 
     def path(self, file: FileRecord) -> Path:
         """Return where a recorded file is now.
@@ -77,8 +105,7 @@ class Manifest:
 
     def save(self) -> None:
         """Write manifest.json in the run folder."""
-        steps = {name: asdict(step) for name, step in self.steps.items()}
-        content = {"format": _KIND, "version": _VERSION, "steps": steps}
+        content = {"format": _KIND, "version": _VERSION} | encode(self)
         write_text(self.folder / MANIFEST, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
 
 
@@ -103,31 +130,12 @@ def read_manifest(folder: PathLike) -> Manifest:
         if content.get("format") != _KIND:
             raise ModelFileError(f"{path} was not written by xflex-r run.")
         if content["version"] > _VERSION:
-            raise ModelFileError(
+            raise LaterFormatError(
                 f"{path} has format version {content['version']}, and this release reads up to "
                 f"{_VERSION}. Upgrade xflex-r."
             )
-        steps = {name: _step(step) for name, step in content["steps"].items()}
+        return decode(Manifest, content, folder=Path(folder))
     except ModelFileError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise damaged(path, "it is not a whole manifest") from None
-    return Manifest(Path(folder), steps)
-
-
-def _step(stored: dict[str, Any]) -> StepRecord:
-    inputs, outputs = (
-        [FileRecord(str(file["path"]), str(file["sha256"])) for file in stored[side]]
-        for side in ("inputs", "outputs")
-    )
-    notes = [str(each) for each in stored["warnings"]]
-    shortfalls = [str(each) for each in stored.get("shortfalls", [])]
-    return StepRecord(
-        dict(stored["settings"]),
-        inputs,
-        outputs,
-        notes,
-        stored["release"],
-        stored["finished"],
-        shortfalls,
-    )

@@ -24,7 +24,7 @@ from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.names import find_column
 from xflex_r.storage import write_text
 
-_NOT_OF_THE_MODEL = {"selection", "refit_days", "auto", "weather"}
+_NOT_OF_THE_MODEL = {"selection", "refit_days", "auto", "weather", "file"}
 
 
 def keep_selection(job: Job) -> Work | None:
