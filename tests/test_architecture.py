@@ -29,6 +29,8 @@ def imports(path, *, typing=True):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
+            if node.level and "plain" in path.parts:
+                continue  # That package is copied into an audit's bundle, under another name.
             assert node.level == 0, f"{path} has a relative import"
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 

@@ -43,7 +43,7 @@ def test_a_tasks_notices_reach_the_caller_and_again_from_the_cache(tmp_path):
 def test_a_cluster_sends_its_tasks_notices_back():
     from distributed import LocalCluster
 
-    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with (
         warnings.catch_warnings(),
         LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster,

@@ -33,7 +33,7 @@ def chain(home, *, times=1, second=True, **options):
         run.step("upper", {}, [source], ["upper.txt"], capitalise)
         if second:
             run.step("repeat", {"times": times}, [upper], ["out"], repeat)
-        run.forget_others()
+        run.close()
     return run.redone
 
 

@@ -19,6 +19,7 @@ from xflex_r.model import XFlexForecast, methods
 from xflex_r.project.config.messages import in_project_terms, key_name
 from xflex_r.project.config.settings import Formulas, Limits, Members, Settings, Weather
 from xflex_r.schema.districts import ByDistrict
+from xflex_r.sources.providers import KIND_OF_PART, find_offer
 
 _LOG_KEYS = (
     *("time_of_day", "circuit", "circuits", "id", "where", "log_timezone", "gaps"),
@@ -97,6 +98,8 @@ def _weather(settings: Settings) -> Iterator[str]:
 def _source(name: str, part: Weather | Members, settings: Settings) -> Iterator[str]:
     if len(ways := [key for key in ("files", "table", "fetch") if getattr(part, key)]) > 1:
         yield f"{name} has both {ways[0]} and {ways[1]}. Keep one."
+    if part.fetch:
+        yield from _tried(f"{name}.fetch", find_offer, KIND_OF_PART[name], part.fetch)
     if part.base_url and not part.fetch:
         yield f"{name}.base_url is the address for {name}.fetch, which is not set."
     if (part.files or part.fetch) and not settings.weather.sites:
@@ -124,7 +127,7 @@ def _one_kind_of_model(settings: Settings) -> Iterator[str]:
     if model.file and model.auto:
         yield "model.file is set, and so is model.auto. Keep one."
     if model.file and model.file.lower().endswith(".rds"):
-        yield "model.file is a file of R's. Turn it into a model with xflex-r import, and name that."
+        yield "model.file is an R file. Make a model of it with xflex-r import, and name that."
     if not (chosen := "auto" if model.auto else "file" if model.file else None):
         return
     parts: dict[tuple[str, ...], Formulas] = {

@@ -104,7 +104,7 @@ class Weather(WeatherSource):
     files: Texts = _key([], "NetCDF, GRIB or Zarr: files, folders or patterns.", ["era5/*.nc"])
     product: str = _key("era5", "Or another that xflex-r weather --help lists.")
     table: str | None = _key(None, "A ready table of weather.", "weather.csv")
-    fetch: Literal["open-meteo", "cds"] | None = _key(None, "Or download it; or cds.", "open-meteo")
+    fetch: str | None = _key(None, "Or download it; or cds.", "open-meteo")
     time: str = "date"
     district: str = "district"
     sites: str | None = _key(None, "A table of district, latitude and longitude.", "sites.csv")
@@ -124,9 +124,8 @@ class Members(WeatherSource):
 class Forecast(Members):
     """The weather forecast. Without one, the report has no board."""
 
-    fetch: Literal["open-meteo", "ecmwf"] | None = _key(
-        None, "Or download it; or ecmwf.", "open-meteo"
-    )
+    fetch: str | None = _key(None, "Or download it; or ecmwf.", "open-meteo")
+    mirror: str | None = _key(None, "With ecmwf: aws, google or an address, to try first.", "aws")
     base_time: Text | None = _key(None, "The run to use, if not the latest.", "2025-02-10 00:00")
     combination: str | None = _key(
         None, "Or mixture, em or beta. If left out, the method's own.", "quantile"
@@ -143,7 +142,8 @@ class Archive(Members):
 
     files: Texts = _key([], "As for the forecast.", ["archive"])
     table: str | None = _key(None, "A ready table of members.", "archive.csv")
-    fetch: None = None
+    fetch: str | None = _key(None, "Or download a year of them.", "dynamical")
+    start: Text | None = _key(None, "With fetch: the first day, if not a year back.", "2025-01-01")
     correct_bias: bool = _key(True, "Learn the forecasts' bias, and remove it.")
     backtest: bool = _key(True, "Score them too, if there is an evaluation.")
 

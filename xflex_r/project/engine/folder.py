@@ -122,7 +122,7 @@ class RunFolder:
         if failed:
             self._listener(name, math.nan)
 
-    def close(self, known: Occasion) -> None:
+    def close(self, known: Occasion | None = None) -> None:
         """Record that the run has finished, and drop the steps that the project no longer has."""
         for name in self.manifest.steps.keys() - set(self.finished):
             self.forget(name)
