@@ -24,7 +24,16 @@ PAGES = [CHECKOUT / "README.md", CHECKOUT / "CHANGELOG.md", *MANUAL]
 
 
 def examples(page):
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    """Each block's language and code, and what the page says that it prints, if it does."""
+    body = r"((?:(?!```).*\n)*)```\n"
+    printed = rf"(?:\s*(?:prints|(?!```).*prints:)\s*```text\n{body})?"
+    return re.findall(rf"^```(python|sh)\n{body}{printed}", page.read_text(), re.MULTILINE)
+
+
+def test_what_an_example_prints_is_found(tmp_path):
+    shown = "```python\nprint(1)\n```\n\nIt prints:\n\n```text\n1\n```\n"
+    (tmp_path / "page.md").write_text(shown + "```sh\nls\n```\n```text\nx\n```\n")
+    assert examples(tmp_path / "page.md") == [("python", "print(1)\n", "1\n"), ("sh", "ls\n", "")]
 
 
 def our_commands(script):
@@ -49,24 +58,29 @@ def demo(tmp_path_factory, run_cli):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, request, run_cli, tmp_path, monkeypatch):
-    if any("xflex-demo" in code for _, code in examples(page)):
+def test_examples_run(page, request, run_cli, tmp_path, monkeypatch, capsys):
+    if any("xflex-demo" in code for _, code, _ in examples(page)):
         shutil.copytree(request.getfixturevalue("demo"), tmp_path / "xflex-demo")
     (tmp_path / "tests").symlink_to(CHECKOUT / "tests")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
-    for language, code in examples(page):
+    for language, code, shown in examples(page):
+        capsys.readouterr()
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
+            printed = capsys.readouterr().out
         elif commands := our_commands(code):
             # In this process, they share R workers that have already loaded their packages.
-            for arguments in commands:
-                run_cli(*arguments)
+            printed = "".join(run_cli(*arguments).stdout for arguments in commands)
         else:
             done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
+            printed = done.stdout
+        if shown:
+            assert printed.split() == shown.split()
     plt.close("all")
     if page.name.startswith("tutorial"):
         shown = set(re.findall(r"\]\(images/(.*?)\)", page.read_text()))

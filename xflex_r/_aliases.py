@@ -34,7 +34,6 @@ MOVED = {
     "evaluation.selecting": "evaluation.selection.search",
     "evaluation.selection": "evaluation.selection.result",
     "evaluation.tasks": "execution.tasks",
-    "evaluation.verification": "record.verification",
     "evaluation.verification.drift": "record.verification.drift",
     "evaluation.verification.outcomes": "evaluation.outcomes",
     "evaluation.verification.result": "record.verification.result",
@@ -105,6 +104,8 @@ MOVED = {
     "sources.notices": "sources.console",
 }
 
+#: Packages of which every module has moved.
+_EMPTIED = ("xflex_r.evaluation.verification",)
 #: Functions and classes that have left a module: the old dotted name, and the new one.
 MOVED_NAMES = {
     "errors.warn": "notices.warn",
@@ -120,6 +121,8 @@ class _OldModules:
     """The last finder to be asked. It answers an old name with the module under its new one."""
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        if name in _EMPTIED:
+            return ModuleSpec(name, None, is_package=True)
         return ModuleSpec(name, self) if _present(name) else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:

@@ -45,4 +45,6 @@ PLACES = "places.json"
 REPORT = "report.html"
 REPORT_JSON = "report.json"
 REPORT_GEOJSON = "report.geojson"
+#: The tables that other systems would take for today's.
+FORECAST_FILES = (FORECAST, MISSING, NETWORK, CUSTOMERS, BACKLOG, CLEARING)
 PAGE_FILES = (REPORT, REPORT_JSON, REPORT_GEOJSON)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
@@ -11,18 +11,19 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from xflex_r.errors import InputError, XFlexError
+from xflex_r.errors import InputError
 from xflex_r.execution import Executor
 from xflex_r.project import graph, names
 from xflex_r.project.config.project_file import Project, load_project
 from xflex_r.project.engine.folder import Listener, open_run_folder
 from xflex_r.project.engine.manifest import Occasion
 from xflex_r.project.engine.results import Results
-from xflex_r.project.engine.runner import Runner, explained
+from xflex_r.project.engine.runner import Runner
 from xflex_r.project.engine.step import Job
 from xflex_r.project.inputs import FaultSource
 from xflex_r.project.known import Known, Moment
-from xflex_r.project.steps import alerts, page
+from xflex_r.project.steps import page
+from xflex_r.project.withdrawal import withdrawing, withdrawing_unstarted
 from xflex_r.storage import PathLike
 
 if TYPE_CHECKING:
@@ -76,11 +77,13 @@ def run_project(
 
     Raises:
         InputError: the project file has mistakes, or there is no history or no weather run to
-            forecast from. In the latter case, the page now says so.
+            forecast from. The page then says so, in place of the last forecast.
         FitError: no district was fitted, and there is no earlier model.
         SetupError: R is needed and missing, and there is no earlier model.
     """
-    project = project if isinstance(project, Project) else load_project(project)
+    if not isinstance(project, Project):
+        with withdrawing_unstarted(project):
+            project = load_project(project)
     known = Known.at(project, now)
     with open_runner(
         known, jobs=jobs, force=force, listener=listener, scheduler=scheduler
@@ -106,11 +109,13 @@ def open_runner(
 ) -> Iterator[Runner]:
     """Lock the folder that the run writes in."""
     project = known.project
-    project.refuse_inputs_in_output()
-    with (
-        open_run_folder(known.folder, project.folder, force=force, listener=listener) as folder,
-        Executor(jobs, scheduler, folder.path / names.CACHE, refresh=force, lazy=True) as executor,
-    ):
+    with ExitStack() as stack:
+        with withdrawing_unstarted(project.path) if known.is_live else nullcontext():
+            project.refuse_inputs_in_output()
+            opening = open_run_folder(known.folder, project.folder, force=force, listener=listener)
+            folder = stack.enter_context(opening)
+        executor = Executor(jobs, scheduler, folder.path / names.CACHE, refresh=force, lazy=True)
+        stack.enter_context(executor)
         results = Results(folder.manifest, lambda: folder.finished)
         yield Runner(Job(known, folder.path, results, executor, force), folder)
 
@@ -118,11 +123,8 @@ def open_runner(
 def finish(runner: Runner) -> Run:
     """Run every step. If no forecast can be issued, the page says that."""
     job, folder = runner.job, runner.folder
-    try:
+    with withdrawing(runner):
         runner.run(graph.STEPS, cache(partial(page.write_early, job)))
-    except Exception as error:
-        _withdraw(runner, explained(error))
-        raise
     folder.close(_occasion(runner))
     job.executor.prune()
     report, place = job.results.shown, job.known.folder
@@ -143,15 +145,3 @@ def _occasion(runner: Runner) -> Occasion:
         runner.folder.describe(known.project.path),
         runner.folder.kept,
     )
-
-
-def _withdraw(runner: Runner, reason: str) -> None:
-    """Take down yesterday's page and tables, which would pass for today's."""
-    job, folder = runner.job, runner.folder
-    is_lost = job.settings.forecast.given and "forecast" not in folder.finished
-    for name in ("forecast", "network", "report") if is_lost else ("report",):
-        with suppress(XFlexError, OSError):
-            folder.forget(name)
-    page.write_failure(job.folder, job.settings, [reason, *job.setbacks.sentences])
-    if is_lost:
-        alerts.send_loss(job, reason)

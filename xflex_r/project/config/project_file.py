@@ -7,6 +7,7 @@ import glob
 import re
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -134,12 +135,30 @@ def load_project(path: PathLike = ".") -> Project:
     Raises:
         InputError: the file is absent or has mistakes, all of which are listed.
     """
-    file = Path(path) / PROJECT_FILE if Path(path).is_dir() else Path(path)
+    file = _file_of(path)
     if not file.is_file():
         raise InputError(f"There is no project file {file}. Write one with xflex-r init.")
     if file.stat().st_size > MAX_BYTES:
         raise InputError(f"{file} is larger than 1 MiB, so it is not a project file.")
     return Project(file, checked_settings(_parsed(file), file))
+
+
+def project_despite_mistakes(path: PathLike) -> Project:
+    """Return a project that has only its title and its run folder, from a file with mistakes."""
+    file, keys = _file_of(path), {}
+    with file.open("rb") as source:
+        top = re.split(
+            r"^\s*\[", source.read(MAX_BYTES).decode("utf-8-sig", "replace"), flags=re.M
+        )[0]
+    for line in top.splitlines():
+        with suppress(ValueError, RecursionError):
+            keys |= tomllib.loads(line)
+    wanted = {name: keys[name] for name in ("title", "output") if isinstance(keys.get(name), str)}
+    return Project(file, Settings.model_validate({"faults": {}, **wanted}))
+
+
+def _file_of(path: PathLike) -> Path:
+    return Path(path) / PROJECT_FILE if Path(path).is_dir() else Path(path)
 
 
 def checked_settings(content: dict[str, Any], file: Path) -> Settings:

@@ -7,7 +7,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
@@ -194,16 +194,19 @@ def open_run_folder(
         raise FolderInUseError(
             f"{path} holds files that xflex-r run did not write. Give output another folder."
         )
-    try:
-        # The system frees the lock when the process ends, however it ends.
-        held = FileLock(path / _LOCK, timeout=0).acquire()
-    except Timeout:
-        raise FolderInUseError(f"Another run is using {path}. Wait for it to end.") from None
-    with held:
+    with locked(path):
         for leftover in (*path.glob(".*.partial.*"), *path.glob("*/.*.partial.*")):
             if leftover.parent.name != REPLAY:
                 leftover.unlink()
         yield RunFolder(_manifest_in(path), project, force=force, listener=listener)
+
+
+def locked(path: Path) -> AbstractContextManager[object]:
+    """Hold a run folder. The system frees the lock when the process ends, however it ends."""
+    try:
+        return FileLock(path / _LOCK, timeout=0).acquire()
+    except Timeout:
+        raise FolderInUseError(f"Another run is using {path}. Wait for it to end.") from None
 
 
 def _manifest_in(path: Path) -> Manifest:
