@@ -5,5 +5,6 @@ from .coverage import WholeRun as WholeRun
 from .outlook import EnsembleForecast as EnsembleForecast
 from .outlook import forecast as forecast
 from .tables import predict_table as predict_table
+from .today import Today as Today
 from .weights import LearnedWeights as LearnedWeights
 from .weights import learn_weights as learn_weights

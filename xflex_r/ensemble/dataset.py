@@ -25,6 +25,7 @@ _MEANINGS = {
     "members": "number of members combined",
     "outside_range": "covariates in which a member is beyond the training range",
     "outside_weight": "weight of the members beyond the training range",
+    "so_far": "faults that had come on the day of issue",
     "amber_limit": "most faults that are green",
     "red_limit": "most faults that are amber",
 }

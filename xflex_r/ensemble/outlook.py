@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +12,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from xflex_r import notices
-from xflex_r.arrays import Rows
+from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions import CountDistribution, Spliced
+from xflex_r.distributions.at_least import AtLeast
 from xflex_r.distributions.base import QUANTILE_LEVELS
 from xflex_r.ensemble.bands import DistrictBands
 from xflex_r.ensemble.combination import (
@@ -42,9 +43,11 @@ from xflex_r.ensemble.members import (
     with_blanks,
 )
 from xflex_r.ensemble.tables import distribution_table
+from xflex_r.ensemble.today import Today, Todays, today_columns
 from xflex_r.errors import ExtrapolationWarning, InputError
 from xflex_r.model import Model
 from xflex_r.model.extrapolation import outside_causes, outside_labels
+from xflex_r.model.member_forecasts import SO_FAR, Links, MemberForecasts
 from xflex_r.schema.members import describe, group_forecasts
 
 if TYPE_CHECKING:
@@ -69,6 +72,8 @@ class EnsembleForecast:
         dist: the combined distributions, one for each row of ``keys``.
         combination: how the members were combined.
         source: which members were used: ``"both"``, ``"hres"`` or ``"ens"``.
+        today: what was known of the day under way, if one ``Today`` was given.
+        links: how each member's day depends on the day before, if the model says that it does.
     """
 
     keys: pd.DataFrame
@@ -82,6 +87,8 @@ class EnsembleForecast:
         default_factory=lambda: pd.DataFrame(columns=[*CELL_KEYS, "reason"])
     )
     expected_members: np.ndarray | None = None
+    today: Today | None = None
+    links: Links | None = None
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -92,6 +99,35 @@ class EnsembleForecast:
     @property
     def _groups(self) -> Rows:
         return self.members["forecast"].to_numpy()
+
+    @cached_property
+    def so_far(self) -> Floats:
+        """The faults that had come on each row's day; NaN for a day that had not begun."""
+        counts = np.full(len(self), np.nan)
+        if SO_FAR in self.members:
+            counts[self._groups] = self.members[SO_FAR]
+        return counts
+
+    def of_run(self, base_time: pd.Timestamp) -> EnsembleForecast:
+        """Return the forecast of one weather run. To forecast many runs at once is quicker.
+
+        Args:
+            base_time: the start of that run.
+        """
+        rows = np.flatnonzero(self.keys["base_time"] == base_time)
+        own = np.flatnonzero(self.members["forecast"].isin(rows))
+        members = self.members.iloc[own].reset_index(drop=True)
+        return replace(
+            self,
+            keys=self.keys.iloc[rows].reset_index(drop=True),
+            dist=self.dist.take(rows),
+            members=members.assign(forecast=np.searchsorted(rows, members["forecast"])),
+            member_dist=self.member_dist.take(own),
+            outside=self.outside.iloc[own].reset_index(drop=True),
+            missing=self.missing[self.missing["base_time"] == base_time],
+            expected_members=None if self.expected_members is None else self.expected_members[rows],
+            links=self.links and self.links.take(own),
+        )
 
     @cached_property
     def _quantiles(self) -> dict[tuple[float, ...], pd.DataFrame]:
@@ -110,6 +146,7 @@ class EnsembleForecast:
         Returns:
             A row for each forecast. ``outside_range`` names the covariates in which any member is
             beyond the training range, and ``outside_weight`` is the weight of those members.
+            With ``today``, the column ``so_far`` has the faults that had come.
 
         Raises:
             InputError: a district has no bands, or a level is not from 0 to 1.
@@ -123,6 +160,8 @@ class EnsembleForecast:
         table["members"] = np.bincount(self._groups)
         table["outside_range"] = outside_labels(self.outside.groupby(self._groups).any()).to_numpy()
         table["outside_weight"] = np.minimum(np.bincount(self._groups, beyond), 1.0)
+        if SO_FAR in self.members:
+            table["so_far"] = self.so_far
         return pd.concat([self.keys.assign(**self._quantiles[levels]), table], axis=1)
 
     def to_xarray(
@@ -160,6 +199,7 @@ def forecast(
     warn: bool = True,
     whole: WholeRun | None = None,
     tolerant: bool = False,
+    today: Todays | None = None,
 ) -> EnsembleForecast:
     """Pass each member through the model, and combine the distributions. Needs no R.
 
@@ -178,6 +218,9 @@ def forecast(
             day from the run's first to its last.
         tolerant: issue whatever can be issued, as a daily job must. A member that cannot be used
             is missing, and a correction or weights that do not reach a day are done without.
+        today: what is known of the day under way; or one for each ``base_time``. No count is then
+            forecast below today's faults so far, and the counts of all earlier days are seen.
+            Without it, only those of the days that had ended when the weather run started.
 
     Returns:
         The forecast. Each day of a district that has none is in its ``missing``, with the reason,
@@ -199,34 +242,47 @@ def forecast(
     if not (tolerant or usable.any()):
         raise InputError("The table has no row that the model can forecast. ", reasons[0])
     frame = corrected(given[usable], bias, tolerant=tolerant)
+    if today is not None:
+        frame = frame.assign(**{n: c.to_numpy() for n, c in today_columns(today, frame).items()})
     try:
-        member_dist = model.predict(frame, warn=False)
+        each = _member_forecasts(model, frame)
     except InputError:
         if not tolerant:
             raise
         reasons[usable] = objections = refused(model, frame)
         frame = frame[objections == ""]
-        member_dist = model.predict(frame, warn=False)
+        each = _member_forecasts(model, frame)
 
     keys, groups = group_forecasts(frame)
     if tolerant:
         combination = workable_combination(model, combination, weights, keys, source)
     dist, weight = combine_members(
-        frame, member_dist, groups, combination=combination, source=source, weights=weights
+        frame, each.dist, groups, combination=combination, source=source, weights=weights
     )
     missing = missing_cells(given, reasons, reached_cells(given, model.districts_, whole), keys)
     warn_of_lost_cells(missing)
     whole = whole or WholeRun()
     expected = expected_members(given, keys, source, whole._replace(ens=ensemble_size or whole.ens))
     warn_of_lost_members(keys, frame, groups, expected)
-    outside = model.outside_range(frame).reset_index(drop=True)
+    outside = each.outside.reset_index(drop=True)
     if warn:
         _warn_of_extrapolation(outside, keys, groups)
-        for doubt in model.doubts(frame):
+        for doubt in each.doubts:
             notices.warn(doubt, category=type(doubt))
     frame = frame.assign(weight=weight, forecast=groups).reset_index(drop=True)
-    return EnsembleForecast(
-        keys, dist, frame, member_dist, outside, combination, source, missing, expected.sum(axis=1)
+    issued = EnsembleForecast(
+        *(keys, dist, frame, each.dist, outside, combination, source, missing),
+        expected_members=expected.sum(axis=1),
+        today=today if isinstance(today, Today) else None,
+        links=each.links,
+    )
+    floor = np.nan_to_num(issued.so_far)
+    return replace(issued, dist=AtLeast(dist, floor)) if floor.any() else issued
+
+
+def _member_forecasts(model: Model, frame: pd.DataFrame) -> MemberForecasts:
+    return MemberForecasts(
+        model.predict(frame, warn=False), model.outside_range(frame), model.doubts(frame)
     )
 
 

@@ -9,7 +9,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from xflex_r.ensemble import EnsembleForecast, LearnedWeights, WholeRun, forecast
+from xflex_r.codec import decode, encode
+from xflex_r.ensemble import EnsembleForecast, LearnedWeights, Today, WholeRun, forecast
 from xflex_r.features.bias import BiasCorrection
 from xflex_r.model import Model
 from xflex_r.record import part_names
@@ -27,22 +28,24 @@ def informed(model: Model, parts: Mapping[str, Path]) -> Model:
 
 @dataclass(frozen=True)
 class Recipe:
-    """The options of a forecast."""
+    """The options of a forecast, and what it knew of the day on which it was issued."""
 
     combination: str | None
     source: str
     whole: WholeRun
+    today: Today | None = None
 
     @classmethod
     def from_settings(cls, stored: Mapping[str, Any]) -> Self:
         """Read ``settings``, as a manifest or an issue of any release keeps them."""
-        options = stored["ensemble"]
-        return cls(options["combination"], options["source"], WholeRun(**stored.get("whole", {})))
+        options, whole = stored["ensemble"], WholeRun(**stored.get("whole", {}))
+        today = decode(Today, stored["today"]) if stored.get("today") else None
+        return cls(options["combination"], options["source"], whole, today)
 
     @property
     def settings(self) -> dict[str, Any]:
         options = {"combination": self.combination, "source": self.source}
-        return {"ensemble": options, "whole": self.whole._asdict()}
+        return {"ensemble": options, "whole": encode(self.whole), "today": encode(self.today)}
 
     def issue(
         self, model: Model, members: pd.DataFrame, parts: Mapping[str, Path]
@@ -58,4 +61,5 @@ class Recipe:
             weights=LearnedWeights.load(weights) if weights else None,
             whole=self.whole,
             tolerant=True,
+            today=self.today,
         )

@@ -2,12 +2,13 @@
 
 A scenario takes one member as the weather everywhere, and the copula's draws as the errors. That
 orders each row's scenarios from mildest to worst. In that order they then receive draws from the
-issued forecast, so that each row keeps its distribution, whichever combination made it.
+issued forecast, so that each row keeps its distribution, whichever combination made it. Where the
+model carries a storm forward, the order also depends on the scenario's count of the day before.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions import CountDistribution, Empirical
 from xflex_r.ensemble.bands import DistrictBands, bands_by_row
 from xflex_r.ensemble.network.copula import Copula
+from xflex_r.ensemble.network.paths import MemberPaths, even_levels, in_order, typical_errors
 from xflex_r.ensemble.outlook import EnsembleForecast
 from xflex_r.errors import InputError
 from xflex_r.progress import progress
@@ -27,6 +29,8 @@ from xflex_r.schema.members import tidy_days
 DEFAULT_SCENARIOS = 10_000
 MAX_DRAWS = 10**8
 _TABULATED_COUNTS = 4096
+#: Under these combinations, a draw from a member that was drawn by weight is one from the forecast.
+_POOLS = ("mixture", "em")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +117,7 @@ class Scenarios:
 
 def draw_scenarios(
     forecast: EnsembleForecast | CountDistribution,
-    copula: Copula,
+    copula: Copula | None = None,
     *,
     keys: Any = None,
     size: int = DEFAULT_SCENARIOS,
@@ -123,7 +127,7 @@ def draw_scenarios(
 
     Args:
         forecast: the result of ``ensemble.forecast``, or of a model's ``predict``.
-        copula: how the districts' errors go together.
+        copula: how the districts' errors go together. By default, as is typical of networks.
         keys: with the result of ``predict``, a table of each row's district and date.
         size: the number of scenarios.
         seed: the same seed gives the same scenarios.
@@ -143,21 +147,50 @@ def draw_scenarios(
             "Ask for fewer scenarios, or forecast fewer days at a time."
         )
     rng, counts = np.random.default_rng(seed), np.empty((len(dist), size))
-    day_numbers = ((table["date"] - table["date"].min()) / pd.Timedelta(days=1)).to_numpy()
     with progress("Drawing scenarios", len(dist)) as advance:
         for run in _rows_by(table, ["base_time"]):
-            place, districts = pd.factorize(table["district"].iloc[run], sort=True)
-            days = np.unique(day_numbers[run])
-            order = _ordering(forecast, run, size, rng)
-            for day, errors in zip(
-                days, copula.draw(list(districts), days, size, rng), strict=True
-            ):
-                today = np.flatnonzero(day_numbers[run] == day)
-                for at in today[np.argsort(place[today])]:
-                    row, levels = run[at], (np.arange(size) + rng.random(size)) / size
-                    counts[row, order(row, errors[:, place[at]])] = _quantiles(dist[row], levels)
-                    advance()
+            for rows, drawn in _draw_run(forecast, table, run, copula, size, rng):
+                counts[rows] = drawn
+                advance(len(rows))
     return Scenarios(table, counts.T)
+
+
+def _draw_run(
+    forecast: EnsembleForecast | CountDistribution,
+    table: pd.DataFrame,
+    run: Rows,
+    copula: Copula | None,
+    size: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[Rows, Floats]]:
+    """Yield each day's rows of one weather run, and their counts as ``(rows, scenarios)``."""
+    issued = forecast if isinstance(forecast, EnsembleForecast) else None
+    dist = forecast.dist if isinstance(forecast, EnsembleForecast) else forecast
+    place, districts = pd.factorize(table["district"].iloc[run], sort=True)
+    numbers = ((table["date"].iloc[run] - table["date"].min()) / pd.Timedelta(days=1)).to_numpy()
+    days, linked = np.unique(numbers), issued is not None and issued.links is not None
+    paths = None if issued is None else MemberPaths(issued, run, size, rng)
+    each_day = (
+        copula.draw(list(districts), days, size, rng)
+        if copula
+        else typical_errors(len(districts), days, size, rng, linked=linked)
+    )
+    latest = np.zeros((len(districts), size))
+    for day, all_errors in zip(days, each_day, strict=True):
+        today = np.flatnonzero(numbers == day)
+        today = today[np.argsort(place[today])]
+        rows, errors = run[today], all_errors.T[place[today]]
+        faults, severity = paths.draw(rows, errors, latest[place[today]]) if paths else (errors,) * 2
+        # Earlier releases drew from the combined forecast itself, and their seeds still hold.
+        if issued is not None and issued.combination in _POOLS and (linked or not copula):
+            floor = np.nan_to_num(issued.so_far[rows, None])
+            drawn = in_order(np.argsort(severity), np.maximum(np.ceil(np.sort(faults)), floor))
+        else:
+            levels = zip(rows, even_levels(len(rows), size, rng), strict=True)
+            rising = np.array([_quantiles(dist[row], each) for row, each in levels])
+            drawn = in_order(np.lexsort((errors, severity)), rising)
+        latest[place[today]] = drawn = drawn + 0.0
+        yield rows, drawn
 
 
 def whole_numbers(counts: Floats) -> np.ndarray:
@@ -180,33 +213,8 @@ def _rows_to_draw(
     return forecast, tidy_days(keys, "the keys")[["district", "date"]].reset_index(drop=True)
 
 
-def _ordering(
-    forecast: EnsembleForecast | CountDistribution, run: Rows, size: int, rng: np.random.Generator
-) -> Callable[[int, Floats], Rows]:
-    """Return what sorts a row's scenarios from mildest to worst, given their errors."""
-    if not isinstance(forecast, EnsembleForecast):
-        return lambda row, errors: np.argsort(errors)
-    groups, numbers, weights = (
-        forecast.members[name].to_numpy() for name in ("forecast", "member", "weight")
-    )
-    distinct = np.unique(numbers[np.isin(groups, run)])
-    # Each scenario runs one race of the members, with weights as speeds. A member wins as often as
-    # its weight says, and the winner stays the same in other rows unless their weights demand it.
-    head_starts = rng.gumbel(size=(size, len(distinct)))
-
-    def order(row: int, errors: Floats) -> Rows:
-        own = np.arange(*np.searchsorted(groups, [row, row + 1]))
-        own = own[weights[own] > 0]
-        race = head_starts[:, np.searchsorted(distinct, numbers[own])] + np.log(weights[own])
-        faults = forecast.member_dist.take(own[race.argmax(axis=1)]).continuous_isf(1.0 - errors)
-        return np.lexsort((errors, faults))
-
-    return order
-
-
 def _quantiles(row: CountDistribution, levels: Floats) -> Floats:
     """Return one row's ppf at many rising levels, reading most from a table of its CDF."""
-    levels = np.minimum(levels, np.nextafter(1.0, 0.0))
     cdf = row.cdf(np.arange(_TABULATED_COUNTS // 16))
     if cdf[-1] < 0.99:
         cdf = row.cdf(np.arange(_TABULATED_COUNTS))

@@ -50,7 +50,7 @@ class NetworkTables:
 
 def network_tables(
     forecast: EnsembleForecast | CountDistribution,
-    copula: Copula,
+    copula: Copula | None = None,
     *,
     keys: Any = None,
     bands: DistrictBands | None = None,
@@ -62,7 +62,7 @@ def network_tables(
 
     Args:
         forecast: the result of ``ensemble.forecast``, or of a model's ``predict``.
-        copula: how the districts' errors go together.
+        copula: how the districts' errors go together. By default, as is typical of networks.
         keys: with the result of ``predict``, a table of each row's district and date.
         bands: the limits of all districts, or of each, for the count of red districts.
         levels: the total's quantiles to give.
@@ -77,7 +77,7 @@ def network_tables(
     """
     joint = draw_scenarios(forecast, copula, keys=keys, size=size, seed=seed)
     apart, days = joint.shuffled(seed=seed), joint.days
-    districts = max(joint.keys["district"].nunique(), len(copula.districts))
+    districts = max(joint.keys["district"].nunique(), len(copula.districts) if copula else 0)
     if (partial := days[days["districts"] < districts]).size:
         first = partial.iloc[0]
         warn(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from xflex_r.arrays import Rows
 from xflex_r.distributions import Spliced
-from xflex_r.errors import InputError, Message, Setting, XFlexWarning, listing
+from xflex_r.errors import FitError, InputError, Message, Setting, XFlexWarning, listing
 from xflex_r.model.auto import summary
 from xflex_r.model.auto.district import District
 from xflex_r.model.auto.fitting import SHORT_RECORD
@@ -22,6 +22,8 @@ from xflex_r.model.auto.terms import slots_of
 from xflex_r.model.base import Model, Part
 from xflex_r.model.districts import DistrictModels
 from xflex_r.model.estimator import DEFAULT_TIMEOUT, XFlexForecast
+from xflex_r.model.formula.proposal import propose_formulas
+from xflex_r.model.formula.terms import quote_name
 from xflex_r.notebook import summary_html
 from xflex_r.notices import give, warn
 from xflex_r.schema import columns
@@ -29,10 +31,12 @@ from xflex_r.schema.days import Days
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.frames import as_frame
 from xflex_r.schema.keys import ONLY_DISTRICT
-from xflex_r.schema.names import as_names, first_present
+from xflex_r.schema.names import as_names, first_present, matching_headers
 
 if TYPE_CHECKING:
     from xflex_r.execution import Executor
+
+_OF_THE_REGRESSION = ("specification", "parts_", "bulk_", "tail_", "shape_", "provenance_")
 
 
 class AutoForecast(Model):
@@ -59,6 +63,7 @@ class AutoForecast(Model):
 
     KIND = "auto"
     FILLS_BLANKS = True
+    READS_PAST = True
 
     def __init__(
         self,
@@ -95,11 +100,17 @@ class AutoForecast(Model):
         given = self.get_params().items() if self.get_params() != _DEFAULTS else ()
         return f"AutoForecast({', '.join(f'{n}={v!r}' for n, v in given if v != _DEFAULTS[n])})"
 
+    def __getattr__(self, name: str) -> Any:
+        # Earlier releases gave the regression itself as a district's model.
+        if name in _OF_THE_REGRESSION and len(self.__dict__.get("_districts", ())) == 1:
+            return getattr(next(iter(self._districts.values())).spread, name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._districts)
 
     def __getitem__(self, district: str) -> Self:
-        return self.for_district(district)
+        return self._lone(district)
 
     def fit(
         self,
@@ -130,10 +141,71 @@ class AutoForecast(Model):
         [fitted] = run_plans([plan], self._executor(jobs, executor))
         self.adopt(plan, fitted, by)
         for warning in self.fit_warnings():
-            warn(warning)
+            give(warning)
         for unpinned in self.unpinned_warnings():
             warn(unpinned)
         return self
+
+    def fit_each(
+        self, tables: Sequence[Any], executor: Executor
+    ) -> list[Self | InputError | FitError]:
+        """Fit these settings on each of several tables, side by side, without warnings.
+
+        Args:
+            tables: each as for ``fit``.
+            executor: where to fit, and with what cache.
+
+        Returns:
+            For each table, a fitted model or the error that ``fit`` would raise.
+        """
+        outcomes: dict[int, Self | InputError | FitError] = {}
+        plans = {}
+        for at, table in enumerate(tables):
+            try:
+                plans[at] = self.plan(table)
+            except InputError as error:
+                outcomes[at] = error
+        fits = run_plans(list(plans.values()), executor)
+        for (at, plan), fitted in zip(plans.items(), fits, strict=True):
+            by = self._given_by or first_present(as_frame(tables[at]), "district")
+            try:
+                outcomes[at] = self.clone().adopt(plan, fitted, by)
+            except (InputError, FitError) as error:
+                outcomes[at] = error
+        return [outcomes[at] for at in range(len(tables))]
+
+    def limited(
+        self, *, columns: Iterable[str] | None = None, timeout: float | None = None
+    ) -> Self:
+        """Return an unfitted model with these settings, within further limits.
+
+        Args:
+            columns: the weather that forecasts will have, to which it must keep.
+            timeout: seconds that one call of R may take, in place of the model's own limit.
+        """
+        model = super().limited(timeout=timeout)
+        if columns is None:
+            return model
+        offered = list(columns)
+        wanted = offered if self.weather is None else as_names(self.weather)
+        return model.clone(weather=[name for name in wanted if matching_headers(offered, name)])
+
+    def as_formulas(self, data: Any) -> Model:
+        """Return the calibrated method, unfitted, with formulas proposed for the wind and the rain.
+
+        Args:
+            data: the table of days.
+        """
+        days = Days.of(data, by=self._given_by)
+        plan = self.plan(days)
+        longest = max(days.by_district().values(), key=len).frame
+        names = [each.column for each in plan.variables if each.slot in ("wind", "rain")]
+        try:
+            bulk, tail = propose_formulas(longest[names].assign(faults=0))
+        except InputError:
+            bulk, tail = "~ 1", "~ 1"
+        bulk = f"{quote_name(plan.response)} ~{bulk.partition('~')[2]}"
+        return XFlexForecast(bulk, tail, method="calibrated", missing="drop", timeout=self.timeout)
 
     def plan(self, data: Any) -> Plan:
         """Return what ``run_plans`` fits, once the table is checked; for callers that fit many.
@@ -179,12 +251,12 @@ class AutoForecast(Model):
         }
         return self
 
-    def fit_warnings(self) -> list[Message]:
+    def fit_warnings(self) -> list[XFlexWarning]:
         """Return what a user should know of the fit."""
-        found = [Message(f"{name} was not fitted. ", why) for name, why in self.failures_.items()]
+        found = [XFlexWarning(f"{name} was not fitted. ", why) for name, why in self.failures_.items()]
         if "wind" not in self.evidence_:
             found.append(
-                Message(
+                XFlexWarning(
                     "No column is recognised as the wind, so no gale can be foreseen. If there is "
                     "one, call it 'wind' or 'gust'. Other columns can be listed in ",
                     Setting("weather"),
@@ -202,13 +274,13 @@ class AutoForecast(Model):
         """No models, as it has no formulas before a fit."""
         return []
 
-    def settings_for(self, district: str) -> XFlexForecast:
-        """Return the unfitted model of a fitted district's spread.
+    def settings_for(self, district: str) -> Self:
+        """Return an unfitted lone model with these settings, whatever the district.
 
         Args:
-            district: its name, in any letter case.
+            district: any name.
         """
-        return self.model_for(district).clone()
+        return self.clone(by=None)
 
     def district(self, name: str) -> District:
         """Return all that was fitted for a district, or raise as ``model_for`` does.
@@ -216,20 +288,12 @@ class AutoForecast(Model):
         Args:
             name: the district, in any letter case.
         """
-        self.model_for(name)
+        self.regression_for(name)
         return self._districts[name if self.by else next(iter(self._districts))]
-
-    def model_for(self, district: str) -> XFlexForecast:
-        """Return the model of a district's spread, which reads the tables that ``split`` gives.
-
-        Args:
-            district: its name, in any letter case.
-        """
-        return super().model_for(district) if self.by else next(iter(self.models_.values()))
 
     @property
     def _recipe(self) -> Recipe:
-        return self.district(next(iter(self.models_))).recipe
+        return self.district(next(iter(self.regressions_))).recipe
 
     @property
     def columns(self) -> list[str]:
@@ -284,12 +348,7 @@ class AutoForecast(Model):
         """No factors, as it reads numbers alone."""
         return {}
 
-    def for_district(self, district: str) -> Self:
-        """Return a lone model of one district, which reads the weather as this one does.
-
-        Args:
-            district: its name, in any letter case.
-        """
+    def _lone(self, district: str) -> Self:
         lone = copy.copy(self)
         lone._districts = ByDistrict({self.spelling(district): self.district(district)})
         lone.by, lone.failures_ = None, {}
@@ -336,7 +395,7 @@ class AutoForecast(Model):
         """
         frame = as_frame(days, "the counts")
         checked = Days.of(frame, "the counts", by=first_present(frame, self.by, "district"))
-        columns.column(frame, self.model_for(next(iter(self.models_))).specification.response)
+        columns.column(frame, self.responses[0])
         numbers, groups = one_a_day(checked), columns.district_rows(checked.frame)
         if len(self._districts) == len(groups) == 1 and (not self.by or ONLY_DISTRICT in groups):
             groups = ByDistrict(zip(self._districts, groups.values(), strict=True))
@@ -496,13 +555,13 @@ class AutoForecast(Model):
     def _repr_html_(self) -> str:
         if not self._districts:
             return super()._repr_html_()
-        facts = {"days": self.days_, "shape": {n: m.shape_ for n, m in self.models_.items()}}
+        facts = {"days": self.days_, "shape": {n: m.shape_ for n, m in self.regressions_.items()}}
         notes = [f"{name}: {note}" for name, note in self.borrowers_.items()]
         return summary_html(
             type(self).__name__,
             {"weather": ", ".join(self.columns) or "none"},
             table=pd.DataFrame(facts),
-            notes=[*notes, *self.fit_warnings(), *map(str, self.unpinned_warnings())],
+            notes=[*notes, *map(str, self.fit_warnings()), *map(str, self.unpinned_warnings())],
             details=self.summary(),
         )
 

@@ -12,6 +12,7 @@ from xflex_r.ingest.tables import write_table
 from xflex_r.project import names
 from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.steps.archive import combination_in_use
+from xflex_r.project.steps.today import known_today
 from xflex_r.record.recipe import Recipe
 from xflex_r.record.store import readable
 
@@ -21,7 +22,8 @@ _RUN_KEYS = ["base_time", "lead_hours", "member"]
 def issue(job: Job) -> Work:
     """Write the districts' forecasts, and the days that have none."""
     results = job.results
-    recipe = Recipe(combination_in_use(job), job.settings.forecast.source, _whole_run(job))
+    source = job.settings.forecast.source
+    recipe = Recipe(combination_in_use(job), source, _whole_run(job), known_today(job))
 
     def write() -> None:
         issued = results.issue(recipe)
