@@ -32,7 +32,7 @@ LEARNED = ("em", "beta")
 
 def default_combination(model: Model) -> str:
     """Return the default of the model's method; the paper's, where districts' defaults differ."""
-    defaults = {each.parts_.COMBINATION for each in model.models_.values()}
+    defaults = {each.parts_.COMBINATION for each in model.regressions_.values()}
     return defaults.pop() if len(defaults) == 1 else "quantile"
 
 

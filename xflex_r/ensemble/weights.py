@@ -186,7 +186,7 @@ def learn_weights(
     observed = np.full(len(frame), np.nan)
     for district, rows in frame.groupby("district").indices.items():
         rows = rows[day[rows] >= 0]
-        response = model.model_for(district).specification.response
+        response = model.regression_for(district).specification.response
         observed[rows] = columns.numbers_or_blanks(columns.column(days, response).iloc[day[rows]])
     return LearnedWeights.from_distributions(frame, past.member_dist, observed)
 

@@ -180,7 +180,9 @@ def _draw_run(
         today = np.flatnonzero(numbers == day)
         today = today[np.argsort(place[today])]
         rows, errors = run[today], all_errors.T[place[today]]
-        faults, severity = paths.draw(rows, errors, latest[place[today]]) if paths else (errors,) * 2
+        faults, severity = (
+            paths.draw(rows, errors, latest[place[today]]) if paths else (errors,) * 2
+        )
         # Earlier releases drew from the combined forecast itself, and their seeds still hold.
         if issued is not None and issued.combination in _POOLS and (linked or not copula):
             floor = np.nan_to_num(issued.so_far[rows, None])

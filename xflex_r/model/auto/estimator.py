@@ -253,7 +253,9 @@ class AutoForecast(Model):
 
     def fit_warnings(self) -> list[XFlexWarning]:
         """Return what a user should know of the fit."""
-        found = [XFlexWarning(f"{name} was not fitted. ", why) for name, why in self.failures_.items()]
+        found = [
+            XFlexWarning(f"{name} was not fitted. ", why) for name, why in self.failures_.items()
+        ]
         if "wind" not in self.evidence_:
             found.append(
                 XFlexWarning(
