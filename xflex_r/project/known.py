@@ -33,12 +33,14 @@ class Known:
         moment: the time of issue, in UTC, with no zone.
         is_given: the user chose the moment, and it is not the clock's.
         log_saved: when the log was last saved, if not as its files' times now say.
+        replayed: the first and last day of the replay that this run is part of.
     """
 
     project: Project
     moment: pd.Timestamp
     is_given: bool
     log_saved: pd.Timestamp | None = None
+    replayed: tuple[pd.Timestamp, pd.Timestamp] | None = None
 
     #: Whether the run may fetch, alert, evaluate, and fall back on an earlier run's files.
     is_live: ClassVar[bool] = True

@@ -56,7 +56,8 @@ def replay_project(
     project = project if isinstance(project, Project) else load_project(project)
     wanted, issued = parse_days(days), False
     time = _time_of_day(project.settings.day_start if at is None else at)
-    moments = [KnownInReplay.at(project, day + time) for day in wanted]
+    ends = wanted[0], wanted[-1]
+    moments = [replace(KnownInReplay.at(project, day + time), replayed=ends) for day in wanted]
     options: dict[str, Any] = {"jobs": jobs, "listener": listener, "scheduler": scheduler}
     with open_runner(moments[0], force=force, **options) as runner:
         runner.run(graph.UP_TO_RUNS)

@@ -7,10 +7,8 @@ from itertools import takewhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
 import pandas as pd
 
-from xflex_r.ensemble import EnsembleForecast
 from xflex_r.notices import quietly
 from xflex_r.progress import progress
 from xflex_r.project import graph
@@ -58,7 +56,7 @@ def issue_earlier_runs(
         job, results = runner.job, runner.job.results
         if results.training["date"].max() >= _FIRST_RUN:
             return  # An edited demo has been fitted on those days, so they could not judge it.
-        recipe = Recipe.from_settings(forecast.issue(job).settings)
+        recipe = replace(Recipe.from_settings(forecast.issue(job).settings), today=None)
         header = Header(recipe.settings, [], [], [], time_given=True)
         with quietly(), TemporaryDirectory() as scratch:
             SyntheticNetwork().write_earlier_runs(Path(scratch))
@@ -68,26 +66,9 @@ def issue_earlier_runs(
         with progress("Issuing the record", RECORD_DAYS) as advance:
             for start, run in runs.groupby("base_time"):
                 if start not in kept:
-                    own, time = _of_run(issued, start), start + _ISSUE_DELAY
+                    own, time = issued.of_run(start), start + _ISSUE_DELAY
                     job.record.add(own, run, results.bands, results.parts, header, time)
                 advance()
-
-
-def _of_run(issued: EnsembleForecast, start: pd.Timestamp) -> EnsembleForecast:
-    """Return one run of a forecast. To forecast all runs at once is many times quicker."""
-    rows = np.flatnonzero(issued.keys["base_time"] == start)
-    own = np.flatnonzero(issued.members["forecast"].isin(rows))
-    frame = issued.members.iloc[own].reset_index(drop=True)
-    return replace(
-        issued,
-        keys=issued.keys.iloc[rows].reset_index(drop=True),
-        dist=issued.dist.take(rows),
-        members=frame.assign(forecast=np.searchsorted(rows, frame["forecast"])),
-        member_dist=issued.member_dist.take(own),
-        outside=issued.outside.iloc[own].reset_index(drop=True),
-        missing=issued.missing[issued.missing["base_time"] == start],
-        expected_members=None,
-    )
 
 
 def _reading(project: Project, runs: str) -> Project:
