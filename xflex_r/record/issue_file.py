@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from xflex_r import __version__
+from xflex_r.codec import decode, encode
 from xflex_r.distributions.base import QUANTILE_LEVELS
 from xflex_r.ensemble import Bands, EnsembleForecast
 from xflex_r.ensemble.bands import DistrictBands, bands_for, bands_from_table
@@ -28,7 +29,7 @@ from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.members import MEMBER_KEYS
 from xflex_r.storage import atomic_path, damaged, file_sha256
 
-VERSION = 1
+VERSION = 2
 #: The folder of models and corrections. pandas and Spark pass over a name that starts so.
 PARTS = "_parts"
 #: Where the distribution is tabulated: every count to 20, then in steps of about an eighth.
@@ -66,6 +67,8 @@ class Header(NamedTuple):
     version: int = VERSION
     #: The user gave the time of issue, which is then not the clock's.
     time_given: bool = False
+    #: The head of the record's chain before this issue. Version 1 has none.
+    previous: str | None = None
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,11 @@ class Issue:
     @cached_property
     def header(self) -> Header:
         """The options, warnings and files of the issue."""
-        return Header(**json.loads(self._read(["issued"]).schema.metadata[_HEADER_KEY]))
+        stored = json.loads(self._read(["issued"]).schema.metadata[_HEADER_KEY])
+        try:
+            return decode(Header, stored)
+        except (LookupError, TypeError, AttributeError, ValueError):
+            raise damaged(self.path, "its header is not whole") from None
 
     def cells(self) -> pd.DataFrame:
         """Return a row for each district and day: its forecast, or the ``reason`` for none."""
@@ -195,7 +202,7 @@ def write_issue(
     columns["weather"] = _maps(numeric.astype(float), sizes, _NUMBER)
     columns["labels"] = _maps(values.drop(columns=numeric.columns).astype("string"), sizes, _TEXT)
 
-    table = pa.table(columns, metadata={_HEADER_KEY: json.dumps(header._asdict())})
+    table = pa.table(columns, metadata={_HEADER_KEY: json.dumps(encode(header))})
     with atomic_path(path) as temporary:
         pq.write_table(
             table.sort_by([(key, "ascending") for key in keys]), temporary, compression="zstd"

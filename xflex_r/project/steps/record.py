@@ -12,11 +12,11 @@ from xflex_r.project.inputs import counts_at
 from xflex_r.project.steps.downloads import credits_of
 from xflex_r.project.steps.forecast import base_time_of
 from xflex_r.project.steps.history import counts_end, known_counts
-from xflex_r.record import store
+from xflex_r.record import store, upkeep
 from xflex_r.record.issue_file import Header, Issue
 from xflex_r.record.store import readable
 from xflex_r.schema.days import Days
-from xflex_r.storage import read_parquet
+from xflex_r.storage import read_parquet, write_text
 
 _PAST_COLUMNS = [
     *("district", "base_time", "lead_hours", "date", "issued", "reason"),
@@ -48,12 +48,26 @@ def keep(job: Job) -> Work:
             recipe, notes.warnings, notes.shortfalls, credits_of(job), time_given=known.is_given
         )
         members = results.table(names.MEMBERS)
-        job.record.add(
+        issue = job.record.add(
             results.forecast, members, results.bands, results.parts, header, known.moment
         )
+        store.copy_file(issue.path, job.folder / names.ISSUE)
 
-    held = [each.base_time for each in job.record.runs(1, base_time_of(job))]
-    return Work(add, recipe, always=held != [base_time_of(job).floor("min")])
+    return Work(add, recipe, always=not upkeep.holds(job.record, job.folder / names.ISSUE))
+
+
+def check_chain(job: Job) -> Work:
+    """Mend what the run can of the record, report what it cannot, and write down the head."""
+    record, output = job.record, job.folder / names.HEAD
+    copies = [*job.results.parts.values(), *job.results.paths(names.ISSUE)]
+    last_head = output.read_text(errors="replace").strip() if output.is_file() else None
+    damage = upkeep.find_damage(record)
+
+    def write() -> None:
+        upkeep.mend(record, copies, last_head)
+        write_text(output, f"{record.head}\n")
+
+    return Work(write, {"head": record.head, "damaged": [path.name for path in damage]})
 
 
 def look_back(job: Job) -> Work | None:
