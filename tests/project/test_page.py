@@ -34,11 +34,11 @@ def test_a_projects_keys_reach_the_page_and_a_failed_run_replaces_every_file(fol
     keys = 'boundaries = "map.geojson"\ngroups = { Both = ["north", "south"] }\nfaults_per_crew = 4'
     add(folder, f"faults_per_crew = 1\n[report]\n{keys}")
     write_members(folder, "2025-02-11", wind=3)
-    assert "down to green" in run_project(folder).board.news
+    assert "down to green" in run_project(folder, now="2025-02-11T07:00").board.news
     facts = read(folder, "json")
     crews = {each["district"]: each["days"][0]["crews"] for each in facts["districts"]}
     assert crews["South"] > 2 * crews["North"] and facts["groups"][0]["group"] == "Both"
-    assert facts["ages"]["weather_run"]["old"] and facts["ages"]["log"]["date"] == "2021-01-25"
+    assert facts["ages"]["log"]["old"] and facts["ages"]["log"]["date"] == "2021-01-25"
     assert "Map of" in read(folder, "html") == read_report(folder).html()
 
     (folder / "members.csv").unlink()

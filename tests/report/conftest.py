@@ -104,7 +104,7 @@ def report(models, issued, bands, past, write_boundaries):
         groups={HOSTILE: [HOSTILE]},
         crews=Crews(4, 0.8, {"north": 2.5}),
         past=past,
-        today=pd.Timestamp("2025-02-13"),
+        today=pd.Timestamp("2025-02-10"),
         notes=[HOSTILE],
         title=HOSTILE,
         banner=HOSTILE,

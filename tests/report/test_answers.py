@@ -15,6 +15,8 @@ from xflex_r.ensemble import Bands, forecast
 from xflex_r.errors import InputError
 from xflex_r.report import Crews, Places, Report, Section, page, phrases
 
+LATER = pd.Timestamp("2025-02-13")
+
 
 def north(report):
     facts = json.loads(report.json())
@@ -44,7 +46,8 @@ def test_changes_are_against_the_last_run(report):
 
 
 def test_this_run_and_later_ones_are_no_earlier_runs(report, past):
-    later = replace(report, past=past.assign(base_time=past["base_time"] + pd.Timedelta(days=3)))
+    moved = {name: past[name] + pd.Timedelta(days=3) for name in ("base_time", "date")}
+    later = replace(report, past=past.assign(**moved))
     assert later.board.news == "" and later.track_record is None
 
 
@@ -69,8 +72,8 @@ def test_the_record_counts_hits_misses_and_false_alarms(report, past):
 def test_an_old_run_and_a_late_log_are_flagged(report):
     dates = pd.to_datetime(["2025-01-20", "2025-02-09"])
     counts = pd.DataFrame({"district": ["North", "Other"], "date": dates, "faults": 1})
-    old = re.findall('class="old">(.*?)<', replace(report, counts=counts).html())
-    assert "3 days old" in old[0] and "20 Jan 2025 for North, 21 days before" in old[1]
+    old = re.findall('class="old">(.*?)<', replace(report, counts=counts, today=LATER).html())
+    assert "3 days old" in old[0] and "20 Jan 2025 for North, 24 days before" in old[1]
     fresh = replace(report, today=pd.Timestamp("2025-02-10 09:30"), counts=counts[1:])
     assert 'class="old"' not in fresh.html()
 
@@ -147,9 +150,10 @@ def test_a_day_with_no_forecast_is_calm_nowhere(report, models, members):
 
 
 def test_a_part_whose_input_is_absent_is_left_out(models, issued, bands):
-    text = Report(model=models, forecast=issued, bands=bands).html().partition("<main")[2]
+    text = Report(model=models, forecast=issued, bands=bands).html()
+    text = text[text.index("<main") : text.index("</main")]
     assert "Driven by wind near" in text
-    for part in ("Map of", "crew", "similar", "past days", "Since the run", "Can I trust", "old"):
+    for part in ("Map of", "crew", "similar", "past days", "Since the run", "Can I trust", " old"):
         assert part not in text
 
 
@@ -195,7 +199,7 @@ def test_a_large_network_shows_every_district_and_charts_the_riskiest(
     text, facts = report.html(), json.loads(report.json())
     assert facts["districts"][0]["district"] == "D58" and "'D99'" in facts["warnings"][0]
     assert [each["group"] for each in facts["groups"]] == ["High", "Other districts", "Low"]
-    assert text.count("<b>Faults on each day") == 29 and text.count("<dt>Why") == 39 * 3
+    assert text.count("<b>Faults on each day") == 30 and text.count("<dt>Why") == 39 * 3
     assert "<h2>D00</h2>" not in text and "<h2>D59</h2>" in text
     ids = re.findall(' id="(.*?)"', text)
     assert len(ids) == len(set(ids)) and set(re.findall('href="#(.*?)"', text)) <= set(ids)

@@ -58,7 +58,7 @@ def test_a_total_that_lacks_a_district_is_kept_off_the_board(report, small_model
     model = DistrictModels.from_fitted({**report.model, "South": small_model})
     partial = replace(report, model=model, training=None)
     assert partial.board.totals == [None] * 3
-    assert "too low" in partial.html()
+    assert "There is no total from Mon 10 Feb to Wed 12 Feb" in partial.html()
 
 
 def test_tables_show_what_is_missing_or_infinite(page):

@@ -10,25 +10,40 @@ from typing import TYPE_CHECKING
 from xflex_r.errors import InputError, ShortfallWarning
 from xflex_r.notices import warn
 from xflex_r.project.config.project_file import Project
-from xflex_r.project.config.settings import Settings
-from xflex_r.project.engine.results import PageOptions
+from xflex_r.project.known import Known
 
 if TYPE_CHECKING:
     from xflex_r.report import Places
+    from xflex_r.report.assembly import PageSettings
+
+#: In the microseconds of ``Windows``.
+_HOUR = 3600 * 10**6
 
 
-def page_options(settings: Settings) -> PageOptions:
-    """Return the title, the groups and the crews."""
+def page_settings(known: Known) -> PageSettings:
+    """Return what the project's file and the moment of issue tell the page."""
+    from xflex_r.report import Crews
+    from xflex_r.report.assembly import PageSettings
+
+    settings, windows = known.project.settings, known.windows
     page = settings.report
     own = {
         n: each.faults_per_crew for n, each in settings.districts.items() if each.faults_per_crew
     }
-    crews = {"faults_per_crew": page.faults_per_crew, "chance": page.crew_chance, "districts": own}
-    return {
-        "title": settings.title,
-        "groups": page.groups,
-        "crews": crews if page.faults_per_crew or own else None,
-    }
+    has_rate = page.faults_per_crew or own
+    return PageSettings(
+        title=settings.title,
+        banner=known.banner,
+        groups=page.groups,
+        crews=Crews(page.faults_per_crew, page.crew_chance, own) if has_rate else None,
+        moment=f"{known.moment.isoformat()}Z",
+        moment_is_given=known.is_given,
+        timezone=windows.zone.key,
+        day_start_hours=windows.offset / _HOUR,
+        window_hours=windows.length / _HOUR,
+        today=known.today.isoformat().removesuffix("T00:00:00"),
+        run_is_chosen=known.chosen_run is not None,
+    )
 
 
 def places_sources(project: Project) -> list[Path]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -9,19 +10,18 @@ import pandas as pd
 from xflex_r.errors import InputError, Setting, XFlexError
 from xflex_r.notices import collected_warnings, quietly, warn
 from xflex_r.project import names
-from xflex_r.project.config.districts import only_districts
 from xflex_r.project.config.messages import in_project_terms
 from xflex_r.project.config.project_file import Project, load_project
-from xflex_r.project.engine.results import report_arguments
-from xflex_r.project.inputs import counts_at, whole_counts_now
-from xflex_r.project.page_inputs import page_options, places_of
+from xflex_r.project.inputs import whole_counts_now
+from xflex_r.project.known import Known
+from xflex_r.project.page_inputs import page_settings, places_of
 from xflex_r.project.records import record_of
 from xflex_r.project.replay import parse_days
 from xflex_r.record.issue_file import Issue
 from xflex_r.record.recipe import informed
 from xflex_r.record.store import Record, look_back, readable
+from xflex_r.report.answers.totals import totals_without_copula
 from xflex_r.report.phrases import long_date, short_date
-from xflex_r.schema.days import Days
 from xflex_r.storage import PathLike, read_parquet
 
 if TYPE_CHECKING:
@@ -41,13 +41,13 @@ def review_report(project: Project | PathLike, day: str) -> Report:
         day: such as ``"2022-01-27"``. It gets the latest weather run that had started by its end.
 
     Returns:
-        The report. It has no network's totals and no evaluation, as the record keeps neither.
+        The report. It has no evaluation, customers or backlog, as the record keeps none.
 
     Raises:
         InputError: the day cannot be read, or no kept forecast reaches it.
         ModelFileError: that forecast's files are damaged.
     """
-    from xflex_r.report import Report
+    from xflex_r.report.assembly import assemble
 
     project = project if isinstance(project, Project) else load_project(project)
     if ".." in str(day):
@@ -57,12 +57,9 @@ def review_report(project: Project | PathLike, day: str) -> Report:
     issue = _on_show(record, date)
     forecast, model, header = issue.rebuild(), informed(issue.model, issue.parts), issue.header
     with collected_warnings(in_project_terms) as notes:
-        counts = _counts(project, model.districts_)
+        counts = _counts(project)
         places = places_of(project, model.districts_)
         past = _past(record, issue)
-    known = None if counts is None else counts[counts["date"] < date]
-    if past is not None and known is not None and len(known):
-        past = past.assign(faults=counts_at(past, Days(known, "the counts")))
     source = f"as it was issued on {short_date(_issued(issue).floor('min'))} UTC"
     source = "a replay, not one that was issued at the time" if record.is_replay else source
     came = "no count of its days is known yet"
@@ -70,20 +67,31 @@ def review_report(project: Project | PathLike, day: str) -> Report:
         came = "what then happened is added"
     banner = f"A review of {long_date(date)}. The forecast is {source}; {came}."
     trained = (each / names.TRAINING for each in (project.run_folder, project.replay_folder))
-    return Report(
-        model=model,
-        forecast=forecast,
-        bands=issue.bands,
-        training=next((read_parquet(path) for path in trained if path.is_file()), None),
+    known = Known(project, _issued(issue), is_given=True)
+    # The page stood all day, but one that was issued on that day keeps its own window.
+    is_of_the_day = known.today.normalize() == date
+    today = known.today if is_of_the_day else date
+    settings = replace(
+        page_settings(known),
+        banner=f"{banner} {project.settings.banner}".strip(),
         notes=[*header.warnings, *notes.warnings],
         shortfalls=[*header.shortfalls, *notes.shortfalls],
         credits=header.credits,
-        banner=f"{banner} {project.settings.banner}".strip(),
+        today=str(today),
+        counts_end=str(today),
+        run_is_chosen=False,
+    )
+    return assemble(
+        settings,
+        model,
+        forecast=forecast,
+        bands=issue.bands,
+        training=next((read_parquet(path) for path in trained if path.is_file()), None),
         places=places,
+        counts=counts,
         past=past,
-        counts=known,
-        happened=counts,
-        **report_arguments({**page_options(project.settings), "today": date}),
+        network=totals_without_copula(forecast, issue.bands),
+        is_review=True,
     )
 
 
@@ -129,11 +137,11 @@ def _past(record: Record, issue: Issue) -> pd.DataFrame | None:
     return pd.concat(tables, ignore_index=True) if tables else None
 
 
-def _counts(project: Project, districts: list[str]) -> pd.DataFrame | None:
+def _counts(project: Project) -> pd.DataFrame | None:
     try:
         with quietly():
             counts = whole_counts_now(project)
     except XFlexError as error:
         warn("What happened is not known. ", error)
         return None
-    return only_districts(counts, districts)[["district", "date", names.RESPONSE]]
+    return counts[["district", "date", names.RESPONSE]]

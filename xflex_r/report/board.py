@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from xflex_r.ensemble import Bands, EnsembleForecast
+from xflex_r.ensemble import EnsembleForecast
 from xflex_r.ensemble.bands import BAND_NAMES, DistrictBands, bands_for
 from xflex_r.ensemble.coverage import NO_MEMBERS
 from xflex_r.ensemble.tables import distribution_table
@@ -19,120 +19,25 @@ from xflex_r.errors import InputError
 from xflex_r.report import headline, phrases
 from xflex_r.report.answers.changes import Earlier
 from xflex_r.report.answers.crews import Crews
+from xflex_r.report.answers.totals import period_totals
+from xflex_r.report.issue_time import window_of
+from xflex_r.report.rows import LIKELY, Cell, Likely, Row, Total
 from xflex_r.schema.districts import ByDistrict
 
 if TYPE_CHECKING:
     from xflex_r.ensemble.network import NetworkTables
 
-LIKELY = (0.05, 0.5, 0.95)
 MAX_DISTRICTS, MAX_WINDOWS, MAX_CELLS = 5000, 120, 100_000
-FEW_DISTRICTS = 12
-#: The state of a day that has no band because it has no forecast.
-LOST = "no forecast"
-#: From the calmest. What is not known ranks above amber, as it may be red.
-STATES = (None, "green", "amber", LOST, "red")
+#: Up to this many districts are each shown in full. Of more, only the worst few are.
+FEW_DISTRICTS, WORST_DISTRICTS = 12, 10
 
 
-@dataclass(frozen=True)
-class Cell:
-    """One district's day. ``outside`` counts the members beyond the training range."""
+class Answer(NamedTuple):
+    """A sentence that follows the board, with the anchor of the section that says more."""
 
-    low: float
-    median: float
-    high: float
-    band: str | None
-    chances: dict[str, float]
-    outside: int
-    members: int
-    #: How many more members a whole run has.
-    lost: int = 0
-    crews: float | None = None
-    #: Its row in the forecast.
-    position: int = -1
-
-    @property
-    def is_warned(self) -> bool:
-        return self.band in ("amber", "red")
-
-
-@dataclass(frozen=True)
-class Total:
-    """The whole network's day."""
-
-    low: float
-    median: float
-    high: float
-    any_red: float | None
-    crews: float | None = None
-
-
-@dataclass(frozen=True)
-class Row:
-    """A district, with None for a day that has no forecast, and the reason in ``gaps``.
-
-    ``before`` has the bands that the last run showed, and ``happened`` the counts that then came.
-    Both go by the day's position, and lack the days for which they are not known.
-    """
-
-    district: str
-    bands: Bands | None
-    cells: list[Cell | None]
-    gaps: list[str]
-    before: Mapping[int, str] = field(default_factory=dict)
-    happened: Mapping[int, float] = field(default_factory=dict)
-
-    @property
-    def worst_band(self) -> str | None:
-        shown = [cell.band for cell in self.cells if cell and cell.band]
-        return max(shown, key=BAND_NAMES.index, default=None)
-
-    @cached_property
-    def states(self) -> list[str | None]:
-        """Each day's band, or ``LOST``."""
-        return [cell.band if cell else LOST for cell in self.cells]
-
-    @property
-    def state(self) -> str | None:
-        return max(self.states, key=STATES.index)
-
-    @property
-    def crews(self) -> list[float | None]:
-        return [cell.crews if cell else None for cell in self.cells]
-
-    @property
-    def needs_attention(self) -> bool:
-        beyond = any(cell.outside for cell in self.cells if cell)
-        return beyond or self.state not in (None, "green")
-
-    @property
-    def risk(self) -> tuple[int, float, float]:
-        cells = [cell for cell in self.cells if cell]
-        red = max((cell.chances.get("red", 0) for cell in cells), default=0)
-        return STATES.index(self.state), round(red, 3), max((c.high for c in cells), default=0)
-
-    def change(self, day: int) -> str | None:
-        """Return "rose" or "fell" if a day's band is not the last run's."""
-        now, before = self.states[day], self.before.get(day)
-        if now not in BAND_NAMES or before in (None, now):
-            return None
-        return "rose" if STATES.index(now) > STATES.index(before) else "fell"
-
-    def happened_band(self, day: int) -> str | None:
-        if self.bands is None or day not in self.happened:
-            return None
-        return BAND_NAMES[int(self.bands.observed(self.happened[day]))]
-
-    def during(self, days: slice) -> Self:
-        def kept(values: Mapping[int, Any]) -> dict[int, Any]:
-            return {at - days.start: v for at, v in values.items() if days.start <= at < days.stop}
-
-        return replace(
-            self,
-            cells=self.cells[days],
-            gaps=self.gaps[days],
-            before=kept(self.before),
-            happened=kept(self.happened),
-        )
+    topic: str
+    text: str
+    anchor: str
 
 
 @dataclass(frozen=True)
@@ -144,9 +49,13 @@ class Board:
         dates: the start of each day, or of each shorter window.
         labels: two lines of text for each of those.
         rows: the districts, in alphabetical order.
-        totals: the whole network's days, or none without a copula.
+        totals: the whole network's days, or none if they were not drawn.
         shortfalls: what the run had to do without.
         last_run: the start of the run with which the bands are compared.
+        today: the ``date`` that is under way. The days before it are set aside.
+        run_is_chosen: the weather run was asked for by its date, so it may well be over.
+        total: the whole network's faults over the days ahead, if none lacks its forecast.
+        answers: what follows from the board, such as the total and the crews, in sentences.
     """
 
     OUTSIDE_NOTE: ClassVar = (
@@ -161,6 +70,10 @@ class Board:
     totals: list[Total | None]
     shortfalls: tuple[str, ...] = ()
     last_run: pd.Timestamp | None = None
+    today: pd.Timestamp | None = None
+    run_is_chosen: bool = False
+    total: Likely | None = None
+    answers: tuple[Answer, ...] = ()
 
     @classmethod
     def of(
@@ -190,14 +103,15 @@ class Board:
             InputError: a district has no bands, or two lead times on one date; or there are more
                 districts and days than a page holds.
         """
+        bands = ByDistrict(bands) if isinstance(bands, Mapping) else bands
         keys, missing = latest_keys(forecast), _of_latest_run(forecast.missing, forecast)
         dates = sorted({*keys["date"].unique(), *missing["date"].unique()})
         names = sorted({*keys["district"], *missing["district"], *districts}, key=str.casefold)
         _require_one_page(keys, len(names), len(dates))
-        bands = ByDistrict(bands) if isinstance(bands, Mapping) else bands
         cells = _by_day(keys.assign(cell=_cells(forecast, keys, bands, crews)), "cell", dates)
         gaps, counts = _by_day(missing, "reason", dates), _by_day(happened, "faults", dates)
         before = _by_day(earlier.last if earlier else None, "band", dates)
+        so_far = _by_day(_so_far(forecast, keys), "faults", dates)
         days, rows = range(len(dates)), []
         for name in names:
             own, lost = cells.get(name, {}), gaps.get(name, {})
@@ -209,13 +123,14 @@ class Board:
                     ["" if day in own else lost.get(day, NO_MEMBERS) for day in days],
                     before.get(name, {}),
                     counts.get(name, {}),
+                    so_far.get(name, {}),
                 )
             )
         last_run = earlier.last_run if earlier and before and bands else None
         return cls(latest_run(forecast), dates, phrases.day_labels(dates), rows, [], (), last_run)
 
     def with_totals(self, network: NetworkTables, crews: Crews | None = None) -> Self:
-        """Return it with the network's row. A day that lacks a district has no total.
+        """Return it with the totals by day and over the days ahead. A sum with a gap is left out.
 
         Args:
             network: the totals of this board's forecast.
@@ -235,7 +150,18 @@ class Board:
             )
             for day in days[days["districts"] == len(self.rows)].to_dict("records")
         }
-        return replace(self, totals=[totals.get(date) for date in self.dates])
+        ahead = self.ahead
+        own, whole = period_totals(network.scenarios, self.base_time, ahead.dates)
+        complete = {row.district for row in ahead.rows if all(row.cells)}
+        return replace(
+            self,
+            rows=[
+                replace(row, total=own.get(row.district) if row.district in complete else None)
+                for row in self.rows
+            ],
+            totals=[totals.get(date) for date in self.dates],
+            total=whole if len(complete) == len(self.rows) else None,
+        )
 
     @cached_property
     def crews_added(self) -> list[float | None]:
@@ -259,17 +185,39 @@ class Board:
         """
         count = -(-len(self.dates) // most)
         size = -(-len(self.dates) // count)
-        return [
-            replace(
-                self,
-                dates=self.dates[days],
-                labels=self.labels[days],
-                rows=[row.during(days) for row in self.rows],
-                totals=self.totals[days],
-            )
-            for first in range(0, len(self.dates), size)
-            for days in [slice(first, first + size)]
-        ]
+        return [self._during(at, at + size) for at in range(0, len(self.dates), size)]
+
+    def _during(self, start: int, stop: int) -> Self:
+        days = slice(start, stop)
+        return replace(
+            self,
+            dates=self.dates[days],
+            labels=self.labels[days],
+            rows=[row.during(days) for row in self.rows],
+            totals=self.totals[days],
+        )
+
+    @cached_property
+    def past_days(self) -> int:
+        """How many of its first days are over."""
+        return 0 if self.today is None else sum(date < self.today for date in self.dates)
+
+    @property
+    def is_over(self) -> bool:
+        """Whether all of its days are past."""
+        return self.past_days == len(self.dates)
+
+    @cached_property
+    def ahead(self) -> Self:
+        """The board without its past days. If all are past, it keeps them."""
+        if self.is_over or not self.past_days:
+            return self
+        return self._during(self.past_days, len(self.dates))
+
+    @cached_property
+    def behind(self) -> Self | None:
+        """The days that ``ahead`` leaves out, if any."""
+        return None if self.ahead is self else self._during(0, self.past_days)
 
     @property
     def issued(self) -> str:
@@ -311,28 +259,76 @@ class Board:
 
     @cached_property
     def by_risk(self) -> list[Row]:
-        """The rows, the riskiest first."""
-        return sorted(self.rows, key=lambda row: row.risk, reverse=True)
+        """The rows, the riskiest in the days ahead first."""
+        risks = [row.risk for row in self.ahead.rows]
+        order = sorted(range(len(risks)), key=risks.__getitem__, reverse=True)
+        return [self.rows[at] for at in order]
 
     @cached_property
     def notices(self) -> list[str]:
-        """What must be read before the board: the days with no forecast, then other shortfalls."""
-        return [*headline.gaps(self), *self.shortfalls]
+        """What must be read with the board: the days with no forecast, then other shortfalls."""
+        return headline.notices(self.ahead.rows, self.ahead.days, self.shortfalls)
 
     @property
     def headline(self) -> str:
-        """The worst news, in a sentence or two. Days with no forecast come before any calm."""
-        return headline.outlook(self)
+        """The worst news of the days ahead, after any reason to doubt it."""
+        return str(headline_of(self))
 
     @property
     def news(self) -> str:
-        """Which bands rose or fell since the last run. It is empty if there is none to compare."""
-        return headline.news(self)
+        """Which bands ahead rose or fell since the last run, if any can be compared."""
+        if self.last_run is None:
+            return ""
+        return headline.news(self.ahead.by_risk, self.ahead.days, self.last_run)
 
     @property
     def outcome(self) -> str:
         """What then happened, on a board that is made for a review."""
-        return headline.outcome(self)
+        return headline.outcome(self.rows, self.days)
+
+
+def headline_of(board: Board) -> headline.Headline:
+    """Return the headline in its parts."""
+    ahead = board.ahead
+    rows = ahead.by_risk if board.is_large else ahead.rows
+    said = headline.outlook(rows, ahead.days, widest_first=board.is_large, calm=_calm(board))
+    if expired := expiry_of(board):
+        return headline.Headline("", "", expired, f"Of its past days: {said}")
+    return said._replace(worst=said.worst + " These days are past." * board.is_over)
+
+
+def expiry_of(board: Board) -> str:
+    """Return a sentence if the weather run is over, unless it was chosen by its date."""
+    if not board.is_over or board.run_is_chosen:
+        return ""
+    return f"No forecast for today: the weather run reaches only to {board.days[-1]}."
+
+
+def mark_of(board: Board, date: pd.Timestamp) -> str:
+    """Return the word that marks a date: "past", or "today" or "now" for the one under way."""
+    if board.today is None or date > board.today:
+        return ""
+    return "past" if date < board.today else present_word(board)
+
+
+def present_word(board: Board) -> str:
+    """Return "today", or "now" where the windows are shorter than a day."""
+    return "now" if ":" in board.labels[0][1] else "today"
+
+
+def _calm(board: Board) -> str:
+    """Say that nothing is warned. Only sound days from today on are "green everywhere"."""
+    ahead = board.ahead
+    first, last = ahead.days[0], ahead.days[-1]
+    if board.is_over:
+        return f"No warning up to {last}."
+    if any(any(row.doubts) for row in ahead.rows):
+        return "The rest is green."
+    if board.shortfalls:
+        return f"No warning up to {last}, but the forecast is incomplete."
+    if board.today is not None and board.today + window_of(board.dates) <= ahead.dates[0]:
+        return f"No forecast before {first}. From then up to {last}, every district is green."
+    return f"Green everywhere, up to {last}."
 
 
 def latest_keys(forecast: EnsembleForecast) -> pd.DataFrame:
@@ -378,6 +374,14 @@ def _by_day(
     return ByDistrict(found)
 
 
+def _so_far(forecast: EnsembleForecast, keys: pd.DataFrame) -> pd.DataFrame:
+    """Return district, date and faults so far. They are known even where a forecast is not."""
+    if (today := forecast.today) is None:
+        return keys.assign(faults=forecast.so_far[keys.index.to_numpy()])
+    table = pd.DataFrame(today.so_far.items(), columns=["district", "faults"])
+    return table.assign(date=pd.Timestamp(today.date))
+
+
 def _cells(
     forecast: EnsembleForecast, keys: pd.DataFrame, bands: DistrictBands | None, crews: Crews | None
 ) -> list[Cell]:
@@ -391,6 +395,7 @@ def _cells(
     expected = members if forecast.expected_members is None else forecast.expected_members[rows]
     table["lost"] = np.maximum(expected - members, 0)
     table["crews"] = crews.needed(dist, keys["district"]) if crews else np.nan
+    table["doubt"] = _doubts(forecast)[rows]
     return [
         Cell(
             float(row["q0.05"]),
@@ -403,6 +408,16 @@ def _cells(
             int(row["lost"]),
             None if math.isnan(row["crews"]) else row["crews"],
             position,
+            row["doubt"],
         )
         for position, row in zip(rows.tolist(), table.to_dict("records"), strict=True)
     ]
+
+
+def _doubts(forecast: EnsembleForecast) -> np.ndarray:
+    """Return, for each row of the forecast, the first doubt about any of its members."""
+    doubts = np.full(len(forecast), "", object)
+    if "doubt" in (members := forecast.members):
+        doubted = members[members["doubt"].fillna("") != ""].drop_duplicates("forecast")
+        doubts[doubted["forecast"].to_numpy(int)] = doubted["doubt"].to_numpy()
+    return doubts

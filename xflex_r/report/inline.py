@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PIXELS_AN_INCH = 96
-_FIGURE = re.compile(r"[<>]?[\d,]+%?|unknown")
+_FIGURE = re.compile(r"[<>]?[\d,]+%?( \([\d,>\N{EN DASH}]+\))?|unknown")
 
 
 class Picture(NamedTuple):

@@ -8,13 +8,16 @@ from itertools import groupby
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from xflex_r.arrays import Floats
-from xflex_r.report.board import LOST, STATES, Board
+from xflex_r.report.board import Board
+from xflex_r.report.map_labels import Label, placed_labels
 from xflex_r.report.places import Place, Places, unwrapped
+from xflex_r.report.rows import LOST, STATES
 
 WIDTH, _TALLEST, _MARGIN = 1000, 900, 12
-_MOST_MAPS, _LONGEST_NAME, _HALF_LETTER = 16, 14, 20
+_MOST_MAPS = 16
 #: Each mark as a path around its centre, for a radius of 1.
 _MARKS = {
     "green": "m{n} 0a{h} {h} 0 1 0 {r} 0a{h} {h} 0 1 0 -{r} 0",
@@ -25,25 +28,20 @@ _MARKS = {
 
 
 class Shape(NamedTuple):
-    """A district on the map. ``label`` is empty where its name has no room."""
+    """A district on the map. ``label`` is None where its name has no room."""
 
     district: str
     path: str
     x: int
     y: int
-    label: str
-
-    @property
-    def label_x(self) -> int:
-        """The label's middle, moved in so that it stays on the map."""
-        half = _HALF_LETTER * len(self.label)
-        return min(max(self.x, half), WIDTH - half)
+    label: Label | None
 
 
 class DayMap(NamedTuple):
     """A day's state for each shape, and the marks of each state as one path."""
 
     title: str
+    dates: list[pd.Timestamp]
     states: list[str | None]
     marks: dict[str, str]
 
@@ -72,7 +70,10 @@ class Maps:
         project = _Projection(own, 5 * radius if of_sites else _MARGIN)
         centres = project(np.array([each["centre"] for each in own]))
         names = [row.district for row in rows]
-        labels = [""] * len(rows) if board.is_large else _labels(names, centres)
+        labels: list[Label | None] = [None] * len(rows)
+        if not board.is_large:
+            reach = 2 * radius if of_sites else radius
+            labels = placed_labels(names[::-1], centres[::-1], reach, (WIDTH, project.height))[::-1]
         shapes = [
             Shape(name, _path(place, project, x, y, radius), x, y, label)
             for name, place, (x, y), label in zip(names, own, centres.tolist(), labels, strict=True)
@@ -82,7 +83,8 @@ class Maps:
             windows = [at for at, _ in same]
             states = [max((row.states[at] for at in windows), key=STATES.index) for row in rows]
             title = f"{date:%a} {date.day} {date:%b}{', at worst' * (len(windows) > 1)}"
-            days.append(DayMap(title, states, _marks(shapes, states, radius, board.is_large)))
+            marks = _marks(shapes, states, radius, board.is_large)
+            days.append(DayMap(title, [board.dates[at] for at in windows], states, marks))
         shown = days[:_MOST_MAPS]
         return cls(project.height, radius, of_sites, shapes, shown, len(days) - len(shown))
 
@@ -127,20 +129,6 @@ def _path(place: Place, project: _Projection, x: int, y: int, radius: int) -> st
         moves = " ".join(map(str, steps[steps.any(axis=1)].ravel().tolist())) or "0 0"
         parts.append(f"M{ring[0, 0]} {ring[0, 1]}l{moves.replace(' -', '-')}z")
     return "".join(parts)
-
-
-def _labels(names: list[str], centres: np.ndarray) -> list[str]:
-    """Return the names that fit beside one another. The riskiest, which come last, go first."""
-    labels, taken = [], np.zeros((0, 3))
-    for name, (x, y) in zip(names[::-1], centres[::-1], strict=True):
-        text = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
-        half = _HALF_LETTER * len(text)
-        clash = (np.abs(taken[:, 0] - x) < taken[:, 2] + half) & (np.abs(taken[:, 1] - y) < 60)
-        covers = (np.abs(centres[:, 0] - x) < half + 30) & (np.abs(centres[:, 1] - y - 70) < 50)
-        fits = not clash.any() and not covers.any()
-        labels.append(text * fits)
-        taken = np.vstack([taken, [x, y, half]]) if fits else taken
-    return labels[::-1]
 
 
 def _marks(

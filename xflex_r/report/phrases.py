@@ -48,6 +48,14 @@ def count_range(low: float, high: float) -> str:
     return count(low) if low == high else f"{count(low)}\N{EN DASH}{count(high)}"
 
 
+def likely(counts: Sequence[float] | None) -> str:
+    """Write a low, a median and a high count as the median and its range."""
+    if counts is None:
+        return "unknown"
+    low, median, high = counts
+    return f"{count(median)} ({count_range(low, high)})"
+
+
 def number(value: object, *, whole: bool = False) -> str:
     """Write a table's cell, with fractions to about three significant figures."""
     if pd.api.types.is_scalar(value) and pd.isna(value):
@@ -107,6 +115,22 @@ def plural(number: float, noun: str) -> str:
 def short_date(date: pd.Timestamp) -> str:
     time = "" if date == date.normalize() else f" {date:%H:%M}"
     return f"{date.day} {date:%b %Y}{time}"
+
+
+def day_name(date: pd.Timestamp) -> str:
+    time = "" if date == date.normalize() else f" {date:%H:%M}"
+    return f"{date:%a} {date.day} {date:%b}{time}"
+
+
+def zoned_time(time: pd.Timestamp) -> str:
+    zone = time.tzname() or ""
+    zone = f"UTC{zone}" if zone.startswith(("+", "-")) else zone
+    return f"{time:%a} {long_date(time)}, {time:%H:%M} {zone}"
+
+
+def first_sentence(text: str) -> str:
+    # The stop of "St. Ives" or "No. 4" ends no sentence.
+    return re.split(r"(?<=\.)(?<!\b[A-Z]\.)(?<!\b[A-Z][a-z]\.) (?=[A-Z])", text, maxsplit=1)[0]
 
 
 def run_name(time: pd.Timestamp) -> str:

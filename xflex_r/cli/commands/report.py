@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +15,11 @@ from xflex_r.cli.spelling import in_flags
 from xflex_r.cli.tables import table_options
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from xflex_r.report import Report
 
-_FOR_ANY_SOURCE = ("origin", "output", "title", "as_of", "as_json", "as_geojson")
+_FOR_ANY_SOURCE = ("origin", "output", "title", "as_of", "now", "as_json", "as_geojson")
 
 
 @click.command("report")
@@ -39,9 +42,16 @@ _FOR_ANY_SOURCE = ("origin", "output", "title", "as_of", "as_json", "as_geojson"
 @click.option(
     "--crew-chance", default=0.9, show_default=True, help="The chance that the crews are enough."
 )
-@click.option("--copula", type=INPUT_FILE, help="From xflex-r copula, for the network's totals.")
+@click.option(
+    "--copula", type=INPUT_FILE, help="From xflex-r copula, for the districts' dependence."
+)
 @click.option(
     "--as-of", metavar="DAY", help="A project's page of that day, and what then happened."
+)
+@click.option(
+    "--now",
+    metavar="TIME",
+    help="The page's time, such as 2022-09-25T07:00-03:00, if not the clock's.",
 )
 @click.option("--json", "as_json", type=Path, help="Also write the page's facts here.")
 @click.option("--geojson", "as_geojson", type=Path, help="Also write the bands here, for a GIS.")
@@ -55,6 +65,7 @@ def command(
     output: Path,
     title: str | None,
     as_of: str | None,
+    now: str | None,
     as_json: Path | None,
     as_geojson: Path | None,
     **options: Any,
@@ -78,7 +89,9 @@ def command(
     is_project = origin.is_dir() or origin.suffix.lower() == ".toml"
     if as_of is not None and not is_project:
         raise click.UsageError("--as-of goes with a project, which keeps the record that it reads.")
-    report = _of_project(origin, as_of) if is_project else _of_model(origin, **options)
+    if as_of is not None and now is not None:
+        raise click.UsageError("Give --now or --as-of, not both.")
+    report = _of_project(origin, as_of, now) if is_project else _of_model(origin, now, **options)
     report = replace(report, title=title or report.title)
     report.save(output)
     for target, text in ((as_json, report.json), (as_geojson, report.geojson)):
@@ -96,8 +109,9 @@ def command(
         raise SystemExit(INCOMPLETE)
 
 
-def _of_project(path: Path, as_of: str | None) -> Report:
+def _of_project(path: Path, as_of: str | None, now: str | None) -> Report:
     from xflex_r import project
+    from xflex_r.report.assembly import seen_at
 
     context = click.get_current_context()
     for parameter in context.command.params:
@@ -107,11 +121,36 @@ def _of_project(path: Path, as_of: str | None) -> Report:
                 f"{parameter.get_error_hint(context)} goes with a MODEL file. A project takes its "
                 "settings from xflex.toml."
             )
-    return project.read_report(path) if as_of is None else project.review_report(path, as_of)
+    if as_of is not None:
+        return project.review_report(path, as_of)
+    report = project.read_report(path)
+    issued = report.issued
+    if now is None and (issued is None or issued.is_given):
+        return report
+    return seen_at(report, _moment(now, issued.moment.tzinfo if issued else None))
+
+
+def _moment(now: str | None, zone: tzinfo | None) -> pd.Timestamp:
+    """Return ``now`` or the clock's time. With no offset, it is in ``zone`` or the machine's."""
+    import pandas as pd
+
+    from xflex_r.sources import clock
+
+    if now is None:
+        return pd.Timestamp(clock.now().replace(tzinfo=UTC).astimezone(zone)).floor("s")
+    try:
+        time = datetime.fromisoformat(now.strip())
+        time = time if time.tzinfo else time.replace(tzinfo=zone) if zone else time.astimezone()
+        return pd.Timestamp(time).as_unit("ns")
+    except (ValueError, OverflowError):
+        raise click.UsageError(
+            f"--now takes a time such as 2022-09-25T07:00-03:00, not {now!r}."
+        ) from None
 
 
 def _of_model(
     path: Path,
+    now: str | None,
     members: Path | None,
     banding: Banding,
     combining: Combining,
@@ -127,20 +166,20 @@ def _of_model(
     copula: Path | None,
     reading: Reading,
 ) -> Report:
-    import pandas as pd
-
     from xflex_r.cli.files import naming, read_for_model
     from xflex_r.ensemble import WholeRun, forecast, network
     from xflex_r.model import load
     from xflex_r.notices import collected_warnings
-    from xflex_r.report import Crews, Report, inputs
+    from xflex_r.report import Crews, inputs
+    from xflex_r.report.answers.totals import totals_without_copula
+    from xflex_r.report.assembly import PageSettings, assemble, seen_at
 
     if copula and not members:
         raise click.UsageError("--copula needs MEMBERS, as the totals are those of a forecast.")
     crews = None if faults_per_crew is None else Crews(faults_per_crew, crew_chance)
-    model = load(path)
+    moment, model = _moment(now, None), load(path)
     issued = totals = known = None
-    districts = list(model.models_)
+    districts = model.districts_
     with collected_warnings(in_flags) as notes:
         days = read_for_model(training, reading, model, dates=["date"]) if training else None
         if counts:
@@ -157,22 +196,30 @@ def _of_model(
         bands = shared.load_bands(banding, districts)
         if issued and copula:
             totals = network.network_tables(issued, network.Copula.load(copula), bands=bands)
+        elif issued:
+            totals = totals_without_copula(issued, bands)
         lost = issued.missing["district"] if issued is not None else ()
         shown = sorted({*districts, *model.districts_, *lost})
         places = inputs.places_of(shown, boundaries, district_property, sites, reading)
         earlier = inputs.read_past(past, shown, bands, known, reading) if past else None
-    return Report(
-        model=model,
+    settings = PageSettings(
+        notes=notes.warnings,
+        shortfalls=notes.shortfalls,
+        groups=inputs.read_groups(groups, reading) if groups else {},
+        crews=crews,
+        moment=moment.isoformat(),
+        moment_is_given=now is not None,
+    )
+    report = assemble(
+        settings,
+        model,
         forecast=issued,
         bands=bands,
         training=days,
-        network=totals,
-        notes=notes.warnings,
-        shortfalls=notes.shortfalls,
         places=places,
-        groups=inputs.read_groups(groups, reading) if groups else {},
-        crews=crews,
-        past=earlier,
         counts=known,
-        today=pd.Timestamp.now("UTC").tz_localize(None),
+        past=earlier,
+        network=totals,
     )
+    # Old members are no fault of a command that was handed them, unless it was told the time.
+    return report if now is None else seen_at(report, moment)

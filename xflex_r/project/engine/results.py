@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from xflex_r.codec import decode
 from xflex_r.ensemble import Bands, EnsembleForecast
 from xflex_r.ensemble.bands import bands_from_table
 from xflex_r.ensemble.network import Copula, NetworkTables, network_tables
@@ -17,7 +18,6 @@ from xflex_r.ingest.tables import read_table
 from xflex_r.model import Model, load
 from xflex_r.notices import quietly
 from xflex_r.project import names
-from xflex_r.project.config.districts import only_districts
 from xflex_r.project.config.project_file import load_project
 from xflex_r.project.engine.manifest import MANIFEST, Manifest, StepRecord, read_manifest
 from xflex_r.record.recipe import PARTS, Recipe, informed
@@ -27,36 +27,7 @@ from xflex_r.storage import PathLike, file_sha256, read_parquet
 if TYPE_CHECKING:
     from xflex_r.evaluation import Evaluation
     from xflex_r.report import Report, Section
-
-
-class PageOptions(TypedDict, total=False):
-    """The settings of the page's step. The first release kept only the first three."""
-
-    title: str
-    banner: str
-    notes: list[str]
-    shortfalls: list[str]
-    credits: list[str]
-    groups: dict[str, list[str]]
-    #: The arguments of ``Crews``.
-    crews: dict[str, Any] | None
-    today: str
-    run_is_chosen: bool
-    #: The first day whose count the page may not show.
-    counts_end: str
-
-
-#: ``is_replay`` is what earlier releases kept in place of ``counts_end``.
-_OF_THE_INPUTS = ("counts_end", "is_replay")
-
-
-def report_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return ``PageOptions`` as the arguments of a ``Report``."""
-    from xflex_r.report import Crews
-
-    crews, today = options.get("crews"), options.get("today")
-    plain = {name: value for name, value in options.items() if name not in _OF_THE_INPUTS}
-    return plain | {"crews": crews and Crews(**crews), "today": today and pd.Timestamp(today)}
+    from xflex_r.report.assembly import PageSettings
 
 
 class Results:
@@ -148,29 +119,27 @@ class Results:
                 self.add_up(**options)
         return self._network
 
-    def report(self, options: Mapping[str, Any], *, whole: bool = True) -> Report:
+    def report(self, settings: PageSettings, *, whole: bool = True) -> Report:
         """Return the report, given its step's settings. Only a whole one has the evaluation."""
-        from xflex_r.report import Places, Report
+        from xflex_r.report import Places
+        from xflex_r.report.assembly import Workload, assemble
 
-        issued = self.forecast if self.paths(names.FORECAST) else None
         counts, past = (
             self.table(name) if self.paths(name) else None for name in (names.COUNTS, names.PAST)
         )
-        if counts is not None:
-            counts = only_districts(counts, self.model.districts_)
-            if end := options.get("counts_end") or (options.get("is_replay") and options["today"]):
-                counts = counts[counts["date"] < end]
-        return Report(
-            model=informed(self.model, self.parts),
-            forecast=issued,
+        work = (names.CUSTOMERS, names.BACKLOG, names.CLEARING)
+        return assemble(
+            settings,
+            informed(self.model, self.parts),
+            forecast=self.forecast if self.paths(names.FORECAST) else None,
             bands=self.bands,
             training=self.training,
-            network=self.network,
-            sections=self.evaluation_sections() if whole else (),
             places=self.read(names.PLACES, Places.load),
-            past=past,
             counts=counts,
-            **report_arguments(options),
+            past=past,
+            network=self.network,
+            work=Workload(*(self.read(name, _read_by_district) for name in work)),
+            sections=self.evaluation_sections() if whole else (),
         )
 
     def evaluation_sections(self) -> list[Section]:
@@ -186,6 +155,13 @@ class Results:
         )
 
 
+def _read_by_district(path: Path) -> pd.DataFrame:
+    """Read a table that a step has written, in which only a blank is missing."""
+    table = pd.read_csv(path, dtype={"district": str}, keep_default_na=False, na_values=[""])
+    dates = table.filter(["date", "clears", "clears_late"])
+    return table.assign(**{name: pd.to_datetime(dates[name], format="ISO8601") for name in dates})
+
+
 def read_report(path: PathLike = ".") -> Report:
     """Return the report of the last run. It needs no R.
 
@@ -198,6 +174,8 @@ def read_report(path: PathLike = ".") -> Report:
     Raises:
         InputError: the run did not finish, or its files have changed since.
     """
+    from xflex_r.report.assembly import PageSettings
+
     folder = Path(path) if (Path(path) / MANIFEST).exists() else load_project(path).run_folder
     manifest = read_manifest(folder)
     again = "Bring it up to date with xflex-r run."
@@ -208,4 +186,7 @@ def read_report(path: PathLike = ".") -> Report:
         place = manifest.path(file)
         if file.is_inside and not (place.is_file() and file_sha256(place) == file.sha256):
             raise InputError(f"{place} has changed since the report was written. {again}")
-    return Results(manifest, lambda: list(manifest.steps)).report(page.settings)
+    stored = dict(page.settings)
+    if stored.get("is_replay"):  # This is how earlier releases kept the end of the counts.
+        stored["counts_end"] = stored["today"]
+    return Results(manifest, lambda: list(manifest.steps)).report(decode(PageSettings, stored))

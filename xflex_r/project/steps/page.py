@@ -8,15 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from xflex_r import __version__
+from xflex_r.codec import encode
 from xflex_r.errors import ShortfallWarning, XFlexError
 from xflex_r.notices import warn
 from xflex_r.project import names
 from xflex_r.project.config.settings import Settings
-from xflex_r.project.engine.results import PageOptions
 from xflex_r.project.engine.runner import explained
 from xflex_r.project.engine.step import Job, Setbacks, Work
-from xflex_r.project.page_inputs import page_options
+from xflex_r.project.known import Known
+from xflex_r.project.page_inputs import page_settings
 from xflex_r.project.steps.downloads import credits_of
 from xflex_r.project.steps.history import counts_end
 from xflex_r.project.steps.record import notes_so_far
@@ -24,18 +27,21 @@ from xflex_r.storage import content_sha256, to_json, write_text
 
 if TYPE_CHECKING:
     from xflex_r.report import Report
+    from xflex_r.report.assembly import PageSettings
     from xflex_r.report.inline import Part
 
 _UNFINISHED = "The evaluation is still running, so the network's totals and the scores are to come."
 #: The drawn evaluation and models, and the steps whose outputs they show.
 _DRAWN = ".drawn.json"
 _BACKGROUND = ("training", "bands", "fit", "selection", "evaluation", "backtest")
+#: A page that has nothing new to say is given a new time of issue after this long.
+_RESTAMP = pd.Timedelta(hours=1)
 
 
 def write(job: Job) -> Work:
     """Write the page, and its facts as JSON and GeoJSON."""
-    results, options = job.results, _options(job)
-    results.shown = results.report(options, whole=False)
+    results, settings = job.results, _settled(job, _settings(job))
+    results.shown = results.report(settings, whole=False)
 
     def draw() -> None:
         report = results.shown
@@ -58,26 +64,36 @@ def write(job: Job) -> Work:
         results.shown = report
 
     last = results.manifest.steps.get("report")
-    return Work(draw, options, always=bool(last and last.shortfalls))
+    return Work(draw, encode(settings), always=bool(last and last.shortfalls))
 
 
 def write_early(job: Job) -> None:
     """Give the forecast a page before a slow step starts. The last page will say what failed."""
     if job.results.paths(names.FORECAST):
-        options = _options(job)
-        options["shortfalls"].append(_UNFINISHED)
+        settings = _settings(job)
+        settings = replace(settings, shortfalls=[*settings.shortfalls, _UNFINISHED])
         with suppress(XFlexError, OSError):
-            report = job.results.report(options, whole=False)
+            report = job.results.report(settings, whole=False)
             page = report.page_of(report.daily_parts(), [])
             _save(job.folder, page, report.json(), report.geojson())
 
 
 def write_failure(folder: Path, settings: Settings, reasons: list[str]) -> None:
+    """Do as ``withdraw``, with no date."""
+    _withdraw(folder, settings.title, settings.banner, reasons, None)
+
+
+def withdraw(known: Known, reasons: list[str]) -> None:
     """Replace the page and its two files with ones that say why there is no forecast."""
+    settings = page_settings(known)
+    _withdraw(known.folder, settings.title, settings.banner, reasons, settings.issued)
+
+
+def _withdraw(folder, title, banner, reasons, issued):  # noqa
     from xflex_r.report import Places, export
     from xflex_r.report.failure import failure_page
 
-    heading, places = (settings.title, settings.banner, reasons), None
+    heading, places = (title, banner, reasons, issued), None
     with suppress(XFlexError, OSError):
         places = Places.load(folder / names.PLACES)
     texts = (
@@ -116,15 +132,25 @@ def _background(job: Job, report: Report) -> list[Part]:
     return parts
 
 
-def _options(job: Job) -> PageOptions:
-    known, notes = job.known, notes_so_far(job)
-    return {
-        **page_options(job.settings),
-        "banner": known.banner,
-        "notes": notes.warnings,
-        "shortfalls": notes.shortfalls,
-        "credits": credits_of(job),
-        "today": f"{known.local(known.moment):%Y-%m-%d}",
-        "run_is_chosen": known.chosen_run is not None,
-        "counts_end": str(counts_end(job)),
-    }
+def _settings(job: Job) -> PageSettings:
+    notes = notes_so_far(job)
+    return replace(
+        page_settings(job.known),
+        notes=notes.warnings,
+        shortfalls=notes.shortfalls,
+        credits=credits_of(job),
+        counts_end=str(counts_end(job)),
+        record_head=getattr(job.record, "head", None),
+    )
+
+
+def _settled(job: Job, settings: PageSettings) -> PageSettings:
+    """Keep the last page's time of issue if it is recent, and if nothing else has changed."""
+    last = job.results.manifest.steps.get("report")
+    if job.force or job.known.is_given or last is None or not last.settings.get("moment"):
+        return settings
+    same = replace(settings, moment=last.settings["moment"])
+    age = job.known.moment - pd.Timestamp(last.settings["moment"]).tz_convert(None)
+    written = {file.sha256 for step in job.results.written.values() for file in step.outputs}
+    is_unchanged = encode(same) == last.settings and all(f.sha256 in written for f in last.inputs)
+    return same if is_unchanged and pd.Timedelta(0) <= age < _RESTAMP else settings

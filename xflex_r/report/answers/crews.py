@@ -23,9 +23,11 @@ class Crews:
     """How faults turn into crews.
 
     Attributes:
-        faults_per_crew: the faults that a crew mends in a day, or in one window of the board.
+        faults_per_crew: the faults that a crew mends in a day.
         chance: the probability with which the crews are to be enough.
         districts: the districts that have a ``faults_per_crew`` of their own.
+        window_hours: the length of the windows whose faults are counted. In six hours, a crew
+            mends a quarter of its day's faults.
 
     Raises:
         InputError: a number of faults is not above 0, or the chance is not between 0 and 1.
@@ -34,11 +36,17 @@ class Crews:
     faults_per_crew: float | None = None
     chance: float = 0.9
     districts: Mapping[str, float] = field(default_factory=dict)
+    window_hours: float = 24
 
     def __post_init__(self) -> None:
         for rate in (self.faults_per_crew, *self.districts.values()):
             if rate is not None and not 0 < rate < math.inf:
                 raise InputError(Setting("faults_per_crew"), f" must be above 0, not {rate:g}.")
+        if not 0 < self.window_hours <= 24:
+            raise InputError(
+                Setting("window_hours"),
+                f" must be above 0 and up to 24, not {self.window_hours:g}.",
+            )
         if not 0 < self.chance < 1:
             raise InputError(
                 Setting("crew_chance"), f" must be between 0 and 1, as 0.9 is, not {self.chance:g}."
@@ -72,7 +80,8 @@ class Crews:
 
     def _rates(self, districts: Iterable[str]) -> Floats:
         own = ByDistrict(self.districts)
-        return np.array([own.get(name, self.faults_per_crew) for name in districts], dtype=float)
+        daily = np.array([own.get(name, self.faults_per_crew) for name in districts], dtype=float)
+        return daily * (self.window_hours / 24)
 
 
 def _whole(crews: Floats) -> Floats:

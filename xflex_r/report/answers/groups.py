@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from xflex_r.errors import did_you_mean
-from xflex_r.report.board import STATES, Board, Row
+from xflex_r.report.board import Board
+from xflex_r.report.rows import STATES, Row
 from xflex_r.schema.districts import ByDistrict
 
 Groups = Mapping[str, Sequence[str]]

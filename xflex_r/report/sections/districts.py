@@ -13,49 +13,46 @@ from xflex_r.ensemble import EnsembleForecast
 from xflex_r.model.extrapolation import TAIL_SCALE
 from xflex_r.report import charts, marks, phrases
 from xflex_r.report.answers.record import RECENT_DAYS
-from xflex_r.report.board import Board, Cell, Row
+from xflex_r.report.board import Board
+from xflex_r.report.facts import MOST_CHARTED, Facts, with_sections
+from xflex_r.report.headline import unsure
 from xflex_r.report.model_figures import lone_model, weather_columns
+from xflex_r.report.rows import Cell, Likely, Row
 from xflex_r.report.section import Card, Drawing, Section
 from xflex_r.schema.columns import column, numbers_or_blanks
 from xflex_r.schema.members import HRES
 
 if TYPE_CHECKING:
     from xflex_r.report.model_figures import LoneModel
-    from xflex_r.report.page import Report
 
-#: In a large network, the riskiest districts have charts, and the very riskiest are unfolded.
-MOST_CHARTED, _MOST_OPEN = 30, 5
+#: In a large network, only the very riskiest districts are unfolded.
+_MOST_OPEN = 5
 #: Past this many cards, a day's says only why, and then a district has only its worst day's.
 _MOST_FULL_CARDS, _MOST_CARDS = 2500, 6000
 _MOST_PANELS = 4
 
 
-def with_sections(board: Board) -> list[Row]:
-    """Return the districts that have a section, the riskiest first."""
-    if not board.is_large:
-        return board.by_risk
-    if not board.has_bands:
-        return board.by_risk[:MOST_CHARTED]
-    return [row for row in board.by_risk if row.needs_attention]
-
-
-def sections(report: Report) -> Iterator[Section]:
-    board, forecast = report.board, report.forecast
-    if board is None or forecast is None:
+def sections(facts: Facts) -> Iterator[Section]:
+    if facts.board is None or (forecast := facts.forecast) is None:
         return
+    board = facts.board.ahead
     beyond = forecast.outside.groupby(forecast.members["forecast"].to_numpy()).any()
-    flags, borrowers, made = beyond.to_numpy(bool), report.model.borrowers_, 0
+    flags, borrowers, made = beyond.to_numpy(bool), facts.model.borrowers_, 0
     for rank, row in enumerate(with_sections(board)):
-        text, figures = _gaps(row, board), []
+        text, figures = _doubts(row, board), []
         cells = {day: cell for day, cell in enumerate(row.cells) if cell}
-        cards = _cards(report, board, row, cells, made)
+        cards = _cards(facts, board, row, cells, made)
         made += len(cards)
         if cells:
-            model = lone_model(report.model, row.district)
+            model = lone_model(facts.model, row.district)
             outside = beyond.columns[flags[[c.position for c in cells.values()]].any(axis=0)]
-            text = [_peak(board, cells), *text, *_cautions(model, list(outside), board, cells)]
+            text = [
+                _outlook(facts, board, row, cells),
+                *text,
+                *_cautions(model, list(outside), board, cells),
+            ]
             if rank < MOST_CHARTED:
-                figures = list(_figures(report, forecast, board, row, model))
+                figures = list(_figures(facts, forecast, board, row, model))
         if row.district in borrowers:
             text.append(f"{phrases.BORROWER_MARK} {borrowers[row.district]}")
         is_calm = board.has_bands and not row.needs_attention and len(board.rows) > 1
@@ -66,24 +63,39 @@ def sections(report: Report) -> Iterator[Section]:
             cards=cards,
             folded=rank >= _MOST_OPEN if board.is_large else is_calm,
             band="amber" if row.worst_band == "amber" else row.state,
-            anchor=report.anchors[row.district],
+            anchor=facts.anchors[row.district],
         )
 
 
-def _gaps(row: Row, board: Board) -> list[str]:
-    days: dict[str, list[str]] = {}
-    for day, reason in zip(board.days, row.gaps, strict=True):
-        days.setdefault(reason, []).append(day)
-    return [f"No forecast on {phrases.in_words(on, 6)}. {why}" for why, on in days.items() if why]
+def _doubts(row: Row, board: Board) -> list[str]:
+    return [
+        f"{'No forecast' if each.is_lost else 'In doubt'} on {each.when}. {each.reason}"
+        for each in unsure([row], board.days)
+    ]
 
 
-def _peak(board: Board, cells: dict[int, Cell]) -> str:
+def _outlook(facts: Facts, board: Board, row: Row, cells: dict[int, Cell]) -> str:
+    """Give the counts that are known, the peak, and the total."""
     day, cell = max(cells.items(), key=lambda pair: (pair[1].median, pair[1].high))
-    red = f" Chance of red: {phrases.percent(cell.chances['red'])}." if cell.chances else ""
-    return (
-        f"The peak is on {board.days[day]}: a median of {phrases.plural(cell.median, 'fault')}, "
-        f"and likely {phrases.count(cell.low)} to {phrases.count(cell.high)}.{red}"
-    )
+    said = [] if row.yesterday is None else [f"Yesterday had {_faults(row.yesterday)}."]
+    said += [f"{board.days[at]} has had {_faults(n)} so far." for at, n in row.so_far.items()]
+    said.append(f"The peak is on {board.days[day]}: {_likely(cell)}.")
+    if cell.chances:
+        said.append(f"Chance of red: {phrases.percent(cell.chances['red'])}.")
+    if lost := facts.customers.get(row.district, {}).get(board.dates[day]):
+        said.append(f"Customers who lose supply on that day: {phrases.likely(lost)}.")
+    if row.total and len(board.dates) > 1:
+        said.append(f"In all, up to {board.days[-1]}: {_likely(row.total)}.")
+    return " ".join(said)
+
+
+def _faults(count: float) -> str:
+    return phrases.plural(count, "fault")
+
+
+def _likely(faults: Cell | Likely) -> str:
+    low, high = phrases.count(faults.low), phrases.count(faults.high)
+    return f"a median of {_faults(faults.median)}, and likely {low} to {high}"
 
 
 def _cautions(
@@ -111,16 +123,16 @@ def _cautions(
     return [text]
 
 
-def _cards(report: Report, board: Board, row: Row, cells: dict[int, Cell], made: int) -> list[Card]:
-    days = [day for day, cell in cells.items() if cell.position in report.explanations]
+def _cards(facts: Facts, board: Board, row: Row, cells: dict[int, Cell], made: int) -> list[Card]:
+    days = [day for day, cell in cells.items() if cell.position in facts.explanations]
     worst = max(days, key=lambda day: cells[day].high, default=None)
     cards = []
     for day in days if made < _MOST_CARDS else [each for each in days if each == worst]:
         cell = cells[day]
-        why = report.explanations[cell.position]
+        why = facts.explanations[cell.position]
         lines = {"Why": [why.sentence]}
         if made < _MOST_FULL_CARDS or day == worst:
-            runs = report.earlier.chances(row.district, board.dates[day]) if report.earlier else []
+            runs = facts.earlier.chances(row.district, board.dates[day]) if facts.earlier else []
             if runs and cell.is_warned:
                 chances = map(phrases.percent, [*(each.red for each in runs), cell.chances["red"]])
                 since = f"Chance of red, run by run since {runs[0].base_time:%a}"
@@ -132,21 +144,21 @@ def _cards(report: Report, board: Board, row: Row, cells: dict[int, Cell], made:
 
 
 def _figures(
-    report: Report, forecast: EnsembleForecast, board: Board, row: Row, model: LoneModel
+    facts: Facts, forecast: EnsembleForecast, board: Board, row: Row, model: LoneModel
 ) -> Iterator[tuple[str, Drawing]]:
     days = {cell.position: day for day, cell in enumerate(row.cells) if cell}
     quantiles = np.full((len(marks.FAN_LEVELS), len(row.cells)), np.nan)
-    quantiles[:, list(days.values())] = np.transpose([report.fans[each] for each in days])
+    quantiles[:, list(days.values())] = np.transpose([facts.fans[each] for each in days])
     caption = "Faults on each day. The scale is logarithmic."
     yield caption, charts.fan(board.labels, quantiles, row.bands, row.happened)
 
-    record = report.track_record
+    record = facts.track_record
     if record and len(recent := record.recent_in(row.district)):
         caption = f"The last {RECENT_DAYS} days. Last forecast, and count."
         yield caption, charts.recent(recent, row.bands)
 
     members = forecast.members[np.isin(forecast.members["forecast"].to_numpy(), list(days))]
-    for name in _leading_weather(report, row, model):
+    for name in _leading_weather(facts, row, model):
         numbers, paths = _paths(members, name, days, len(row.cells))
         if not np.isnan(paths).all():
             hres = paths[0] if numbers[0] == HRES else None
@@ -155,9 +167,9 @@ def _figures(
             yield f"{phrases.covariate_label(name)} in each member.", drawing
 
 
-def _leading_weather(report: Report, row: Row, model: LoneModel) -> list[str]:
+def _leading_weather(facts: Facts, row: Row, model: LoneModel) -> list[str]:
     """Return the wind, and whatever else drives one of the district's days."""
-    found = (report.explanations.get(cell.position) for cell in row.cells if cell)
+    found = (facts.explanations.get(cell.position) for cell in row.cells if cell)
     drivers = {driver.name for each in found if each for driver in each.drivers}
     names = weather_columns(model)
     return [*names[:1], *(name for name in names[1:] if name in drivers)][:_MOST_PANELS]

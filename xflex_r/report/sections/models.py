@@ -13,6 +13,7 @@ from xflex_r.model import Model
 from xflex_r.report import charts, phrases
 from xflex_r.report.answers.past_days import dates_of
 from xflex_r.report.board import FEW_DISTRICTS
+from xflex_r.report.facts import Facts
 from xflex_r.report.model_figures import is_wind, lone_model, response_curve, weather_columns
 from xflex_r.report.section import Drawing, Section
 from xflex_r.schema.columns import column, numbers_or_blanks
@@ -21,11 +22,10 @@ from xflex_r.schema.keys import ONLY_DISTRICT
 
 if TYPE_CHECKING:
     from xflex_r.report.model_figures import LoneModel
-    from xflex_r.report.page import Report
 
 
-def sections(report: Report) -> Iterator[Section]:
-    model, training = report.model, report.training
+def sections(facts: Facts) -> Iterator[Section]:
+    model, training = facts.model, facts.training
     text = [
         "Quantile regression describes ordinary days, and a discrete Pareto tail the storms. "
         "The larger the tail's shape, the heavier the tail.",
@@ -33,16 +33,16 @@ def sections(report: Report) -> Iterator[Section]:
         *(f"{phrases.BORROWER_MARK} {name}: {why}" for name, why in model.borrowers_.items()),
     ]
     # With no board this is all that there is to see, so it is unfolded and has the history too.
-    alone, drawn = report.forecast is None, list(model.models_)[:FEW_DISTRICTS]
-    if len(drawn) < len(model.models_):
+    alone, drawn = facts.forecast is None, list(model.regressions_)[:FEW_DISTRICTS]
+    if len(drawn) < len(model.regressions_):
         text.insert(1, f"Only the first {len(drawn)} districts are drawn.")
     rows = ByDistrict() if training is None else model.rows_by_district(training)
-    limits = ByDistrict(report.bands if isinstance(report.bands, Mapping) else {})
+    limits = ByDistrict(facts.bands if isinstance(facts.bands, Mapping) else {})
     figures: list[tuple[str, Drawing]] = []
     for name in drawn:
         own = rows.get(name if model.by else ONLY_DISTRICT)
         days = None if own is None or training is None else training.iloc[own]
-        bands = report.bands if isinstance(report.bands, Bands) else limits.get(name)
+        bands = facts.bands if isinstance(facts.bands, Bands) else limits.get(name)
         label = f"{name}. " if model.by else ""
         for caption, drawing in _figures(lone_model(model, name), days, bands, history=alone):
             figures.append((label + caption, drawing))
@@ -64,7 +64,7 @@ def _fitted(model: Model) -> pd.DataFrame:
             "Shape": np.nan if each.shape_ is None else each.shape_,
             "Days": days[name],
         }
-        for name, each in model.models_.items()
+        for name, each in model.regressions_.items()
     )
 
 

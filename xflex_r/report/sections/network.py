@@ -1,21 +1,22 @@
-"""The section on the whole network."""
+"""The section on the totals: over the days ahead, and of the whole network on each day."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from xflex_r.ensemble.network import NetworkTables
 from xflex_r.report import charts, marks, phrases
+from xflex_r.report.answers.briefly import total_of
+from xflex_r.report.board import Board
+from xflex_r.report.facts import Facts
 from xflex_r.report.network import latest, red_chances
-from xflex_r.report.section import Section
+from xflex_r.report.section import Drawing, Section
+from xflex_r.report.sections.by_day import WHOLE_NETWORK, day_tables, listed
 
-if TYPE_CHECKING:
-    from xflex_r.report.page import Report
-
-_COLUMNS = {
-    "Districts": "districts",
+_QUANTILES = {
     "5%": "q0.05",
     "Median": "q0.5",
     "95%": "q0.95",
@@ -25,32 +26,66 @@ _COLUMNS = {
 }
 
 
-def sections(report: Report) -> Iterator[Section]:
-    network, board = report.network, report.board
-    if not (network and board):
+def sections(facts: Facts) -> Iterator[Section]:
+    if not (facts.board and (network := facts.network)):
         return
-    days, period = latest(network.totals), latest(network.periods).iloc[0]
+    board = facts.board.ahead
+    districts, note = listed(board)
     text = (
-        f"Over the whole period, the median is {phrases.count(period['q0.5'])} faults, and likely "
-        f"{phrases.count(period['q0.05'])} to {phrases.count(period['q0.95'])}. A storm hits "
-        f"neighbouring districts together, so these figures come from "
-        f"{len(network.scenarios.counts):,} joint scenarios, not from adding up the board."
+        f"{total_of(board)} A storm hits neighbouring districts and successive days together, so "
+        f"the totals come from {len(network.scenarios.counts):,} joint scenarios, and not from "
+        f"adding up the board. A total that would lack a district or a day is unknown.{note}"
     )
-    if not all(board.totals):
-        text += (
-            f"\n\n{phrases.OUTSIDE_MARK} These totals are too low, as they leave out the districts "
-            f"that have no forecast. The table says how many of the {len(board.rows)} each day has."
-        )
-    labels = phrases.day_labels(list(days["date"]))
-    names = list(map(" ".join, labels))
-    quantiles = network.scenarios.total().ppf(marks.FAN_LEVELS[:, None])[:, days.index]
-    tables = []
+    is_network = len(board.rows) > 1
+    totals = [(WHOLE_NETWORK, board.total)] * is_network
+    totals += [(row.district, row.total) for row in districts]
+    table = pd.DataFrame(
+        [(name, phrases.likely(total)) for name, total in totals], columns=["District", "Faults"]
+    )
+    caption = (
+        f"The total from {board.days[0]} to {board.days[-1]}. The median, and the likely range."
+    )
+    figures: list[tuple[str, Drawing]] = []
+    tables = [(caption, table)]
+    if is_network and any(board.totals):
+        figures.append(("Faults in all districts. The scale is logarithmic.", _fan(board, network)))
+        tables += _by_day(board, network)
+    yield Section("Totals", text, list(figures), tables, anchor="network")
+
+
+def _whole_days(board: Board, network: NetworkTables) -> list[int | None]:
+    """Return each day's row in the network's tables, or None if it lacks a district."""
+    days = latest(network.totals)
+    rows = dict(zip(days["date"], days.index, strict=True))
+    return [rows[d] if total else None for d, total in zip(board.dates, board.totals, strict=True)]
+
+
+def _fan(board: Board, network: NetworkTables) -> Drawing:
+    quantiles = network.scenarios.total().ppf(marks.FAN_LEVELS[:, None])
+    blank = np.full(len(marks.FAN_LEVELS), np.nan)
+    days = [blank if at is None else quantiles[:, at] for at in _whole_days(board, network)]
+    return charts.fan(board.labels, np.transpose(days))
+
+
+def _by_day(board: Board, network: NetworkTables) -> Iterator[tuple[str, pd.DataFrame]]:
+    days = _whole_days(board, network)
     if network.red is not None:
-        chances = red_chances(network).map(phrases.percent).set_axis(names, axis=1)
-        chances.insert(0, "Red districts", [f"{n} or more" for n in chances.index])
-        tables.append(("The chance of several red districts.", chances))
-    totals = {name: days[each].to_numpy(float) for name, each in _COLUMNS.items()}
-    caption = "Quantiles of the total. Beside them, what independent districts would give."
-    tables.append((caption, pd.DataFrame({"Day": names, **totals})))
-    figure = ("Faults in all districts. The scale is logarithmic.", charts.fan(labels, quantiles))
-    yield Section("Whole network", text, [figure], tables, anchor="network")
+        chances = red_chances(network)
+        rows = [
+            (
+                f"{n} or more",
+                [
+                    "unknown" if at is None else phrases.percent(chances.loc[n, date])
+                    for date, at in zip(board.dates, days, strict=True)
+                ],
+            )
+            for n in chances.index
+        ]
+        yield from day_tables("The chance of several red districts.", board, rows, "Red districts")
+    totals = network.totals
+    rows = [
+        (name, ["unknown" if at is None else phrases.count(totals[column][at]) for at in days])
+        for name, column in _QUANTILES.items()
+    ]
+    caption = "Quantiles of each day's total. The last two are what independent districts give."
+    yield from day_tables(caption, board, rows, "Quantile")
