@@ -41,6 +41,7 @@ class Run:
         board: None if the project has no weather forecast.
         failures: why each district without a model failed.
         notices: all that the run lacks or did without, as at the top of the page.
+        head: the hash that ends the record's chain. Keep it elsewhere, to audit the record by.
     """
 
     folder: Path
@@ -49,6 +50,7 @@ class Run:
     board: Board | None
     failures: dict[str, str]
     notices: list[str] = field(default_factory=list)
+    head: str | None = None
 
 
 def run_project(
@@ -130,7 +132,9 @@ def finish(runner: Runner) -> Run:
     report, place = job.results.shown, job.known.folder
     assert report is not None
     failures = dict(job.results.model.failures_)
-    return Run(place, place / names.REPORT, folder.redone, report.board, failures, report.notices)
+    head = job.record.head if job.results.paths(names.HEAD) else None
+    page_file = place / names.REPORT
+    return Run(place, page_file, folder.redone, report.board, failures, report.notices, head)
 
 
 def _occasion(runner: Runner) -> Occasion:

@@ -75,6 +75,8 @@ def _show(run: Run) -> None:
         for notice in run.notices:
             click.echo(f"! {printable(notice)}")
     click.echo(f"\nThe report is {run.report}")
+    if run.head:
+        click.echo(f"The record's head is {run.head}")
     if run.failures:
         click.echo(
             f"There is no model for {listing(run.failures)}. Those fits are tried again when the "
