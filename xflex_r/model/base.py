@@ -15,6 +15,7 @@ from xflex_r.distributions import Spliced
 from xflex_r.errors import FitError, InputError, NotFittedError, XFlexWarning
 from xflex_r.model.extrapolation import warn_of_extrapolation
 from xflex_r.model.file_format import write_model
+from xflex_r.model.member_forecasts import MemberForecasts
 from xflex_r.model.parameters import Parameters
 from xflex_r.model.regression import Regression
 from xflex_r.model.specification import checked_level
@@ -54,6 +55,8 @@ class Model(Parameters, ABC):
     FILLS_BLANKS: ClassVar[bool] = False
     #: Whether a forecast reads earlier days' counts and weather, besides its own row.
     READS_PAST: ClassVar[bool] = False
+    #: Whether ``from_dict`` tries the model out, so that ``load`` need not.
+    CHECKS_ITSELF: ClassVar[bool] = False
 
     by: str | None
     failures_: Mapping[str, str]
@@ -442,6 +445,12 @@ class Model(Parameters, ABC):
         """Return the distributions and, if ``flag``, what ``outside_range`` says of them."""
         parts, order = self._each_part(frame, "predict", warn=False)
         return Spliced.concatenate(parts).take(order), self.outside_range(frame) if flag else None
+
+    def _member_forecasts(self, frame: pd.DataFrame) -> MemberForecasts:
+        """Return all that an ensemble needs of its members, from one reading of them."""
+        dist, outside = self._forecast(frame, True)
+        assert outside is not None
+        return MemberForecasts(dist, outside, self.doubts(frame))
 
     def outside_range(self, data: Any) -> pd.DataFrame:
         """Flag the rows whose forecasts are extrapolations.

@@ -30,7 +30,7 @@ def load(path: PathLike) -> Model:
         [kind] = KINDS.keys() & content.keys()
         stored = content if len(content) > 1 else content[kind]
         model: Model = getattr(xflex_r.model, KINDS[kind].class_name).from_dict(stored)
-        for each in model.regressions_.values():
+        for each in () if model.CHECKS_ITSELF else model.regressions_.values():
             _try_out(each)
         return model
     except (
