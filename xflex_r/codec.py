@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
-from functools import cache
+from functools import cache, partial
 from types import NoneType, UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -13,10 +13,12 @@ import numpy as np
 from xflex_r.arrays import Floats, Rows
 
 Stored = TypeVar("Stored")
+Reader = Callable[[Any], Any]
 
 #: The ``metadata`` of a field that is left out, and that ``decode`` is given or defaults.
 NOT_STORED = {"stored": False}
 _ARRAYS: dict[Any, type] = {Floats: np.float64, Rows: np.intp}
+_PLAIN: dict[Any, Any] = {str: str, bool: bool, int: int | float, float: int | float}
 
 
 def encode(value: Any) -> Any:
@@ -36,28 +38,46 @@ def decode(kind: type[Stored], stored: Any, /, **given: Any) -> Stored:
     A field that is absent takes its default, so a new one needs no migration. Data of the wrong
     shape raises a LookupError, TypeError, AttributeError or ValueError.
     """
-    hints = _hints(kind)
-    names = [name for name in _fields(kind) if name in stored and name not in given]
-    return kind(**{name: _decoded(hints[name], stored[name]) for name in names}, **given)
+    readers = _readers(kind).items()
+    own = {
+        name: read(stored[name]) for name, read in readers if name in stored and name not in given
+    }
+    return kind(**own, **given)
 
 
-def _decoded(kind: Any, stored: Any) -> Any:
+def _reader(kind: Any) -> Reader:
+    """Return the function that rebuilds one kind of value. A large model has many of each."""
     if kind in _ARRAYS:
-        return np.asarray(stored, _ARRAYS[kind])
+        return partial(np.asarray, dtype=_ARRAYS[kind])
+    if kind in _PLAIN:
+        return partial(_checked, kind)
     origin, inner = get_origin(kind), get_args(kind)
-    if origin in (Union, UnionType):
-        kinds = [each for each in inner if each is not NoneType]
-        return _decoded(kinds[0], stored) if stored is not None and len(kinds) == 1 else stored
-    if origin in (list, Sequence):
-        return [_decoded(inner[0], each) for each in stored]
+    if origin in (Union, UnionType) and len(inner) == 2 and NoneType in inner:
+        read = _reader(next(each for each in inner if each is not NoneType))
+        return lambda stored: None if stored is None else read(stored)
+    if origin in (list, Sequence) or (origin is tuple and inner[-1] is ...):
+        read, holder = _reader(inner[0]), tuple if origin is tuple else list
+        return lambda stored: holder(map(read, stored))
     if origin is tuple:
-        kinds = [inner[0]] * len(stored) if inner[-1] is ... else list(inner)
-        return tuple(_decoded(*each) for each in zip(kinds, stored, strict=True))
+        reads = list(map(_reader, inner))
+        return lambda stored: tuple(read(each) for read, each in zip(reads, stored, strict=True))
     if origin in (dict, Mapping):
-        return {key: _decoded(inner[1], each) for key, each in stored.items()}
-    if kind in (str, int, float) and not isinstance(stored, str if kind is str else int | float):
+        read = _reader(inner[1])
+        return lambda stored: {key: read(each) for key, each in stored.items()}
+    if isinstance(kind, type) and _fields(kind):
+        return partial(decode, kind)
+    return lambda stored: stored
+
+
+def _checked(kind: type, stored: Any) -> Any:
+    if not isinstance(stored, _PLAIN[kind]):
         raise TypeError(f"{stored!r:.40} is no {kind.__name__}")
-    return decode(kind, stored) if isinstance(kind, type) and _fields(kind) else stored
+    return stored
+
+
+def _field_readers(kind: type) -> dict[str, Reader]:
+    hints = get_type_hints(kind)
+    return {name: _reader(hints[name]) for name in _fields(kind)}
 
 
 def _stored_fields(kind: type) -> tuple[str, ...]:
@@ -67,4 +87,4 @@ def _stored_fields(kind: type) -> tuple[str, ...]:
 
 
 _fields: Callable[[type], tuple[str, ...]] = cache(_stored_fields)
-_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
+_readers: Callable[[type], dict[str, Reader]] = cache(_field_readers)
