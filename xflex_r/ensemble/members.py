@@ -10,12 +10,17 @@ import pandas as pd
 
 from xflex_r.errors import InputError, Message, Setting, ShortfallWarning, did_you_mean, listing
 from xflex_r.model import Model
+from xflex_r.model.screening import climates_of
 from xflex_r.notices import warn
 from xflex_r.schema.columns import column, complete_rows
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.members import FORECAST_KEYS, HRES, Members
 from xflex_r.schema.names import first_present
 from xflex_r.schema.roles import has_role
+from xflex_r.screen.declarations import has_passed
+from xflex_r.screen.findings import announce
+from xflex_r.screen.rows import doubts_of
+from xflex_r.screen.runs import screen_members, uncorrected
 
 if TYPE_CHECKING:
     from xflex_r.features.bias import BiasCorrection
@@ -25,6 +30,7 @@ WHY = "why"
 SOURCES = ("both", "hres", "ens")
 #: Packing can leave wind or rain just below zero. Further below, it is a code such as -999.
 _LEAST_AMOUNT = -1.0
+_LACK = "The weather run gives no"
 
 
 def require_choice(value: str, choices: tuple[str, ...], what: str) -> None:
@@ -34,14 +40,20 @@ def require_choice(value: str, choices: tuple[str, ...], what: str) -> None:
         )
 
 
-def members_for(model: Model, members: Any) -> pd.DataFrame:
-    """Return checked members, in order, with their districts spelled as the model does."""
+def members_for(model: Model, members: Any, bias: BiasCorrection | None = None) -> pd.DataFrame:
+    """Return screened members, in order, with their districts spelled as the model does."""
     frame = Members.of(members, by=model.by).frame
     if model.by:
         known = ByDistrict(dict.fromkeys(model.districts_))
         names = {name: known.spelling(name) for name in frame["district"].unique()}
         frame = frame.assign(**dict.fromkeys(["district", model.by], frame["district"].map(names)))
-    return frame.sort_values([*FORECAST_KEYS, "member"])
+    frame = frame.sort_values([*FORECAST_KEYS, "member"])
+    if has_passed():
+        return frame
+    climates = climates_of(model, witnesses=True)
+    frame, findings = screen_members(frame, climates, bias.typical if bias else uncorrected)
+    announce(findings)
+    return frame
 
 
 def with_blanks(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
@@ -83,15 +95,19 @@ def unusable(
         else:
             for name in reversed(model.columns_for(district)):
                 blank = rows[is_blank(name)[rows]]
-                lack = f"The weather run gives no {name} for that day"
+                lack = f"{_LACK} {name} for that day"
                 reasons[blank] = [f"{lack}: {why}." if why else f"{lack}." for why in causes[blank]]
+    doubts = doubts_of(frame)
+    # The screen has given its own notice, and its blanks are not the user's to mend.
+    spoilt = (doubts != "") & np.array([str(each).startswith(_LACK) for each in reasons], bool)
+    reasons[spoilt] = doubts[spoilt]
     if source != "both":
         other = ((frame["member"] == HRES) != (source == "hres")).to_numpy()
         if other.all() and not tolerant:
             lacking = "no member 0, which is HRES" if source == "hres" else "only member 0, HRES"
             raise InputError(f"The table has {lacking}. Choose another ", Setting("source"), ".")
         reasons[other] = _OTHER_SOURCE[source]
-    unused = (reasons != "") & (reasons != _OTHER_SOURCE.get(source))
+    unused = (reasons != "") & (reasons != _OTHER_SOURCE.get(source)) & ~spoilt
     if unused.any() and not (drop_missing or tolerant):
         _refuse_blanks(model, frame[unused])
     return reasons

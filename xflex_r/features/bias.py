@@ -182,6 +182,18 @@ class BiasCorrection:
         learned = lines.loc[lines["days"] >= MIN_DAYS, _CELL].drop_duplicates()
         return _cells_of(frame, learned, strict=False) >= 0
 
+    def typical(self, name: str, values: Floats) -> Floats:
+        """Correct a feature roughly, by the middle one of its lines.
+
+        Args:
+            name: the feature. One that has no lines is left as it is.
+            values: its forecast values.
+        """
+        lines = self.lines_[(self.lines_["feature"] == name) & (self.lines_["days"] >= MIN_DAYS)]
+        if lines.empty:
+            return values
+        return np.asarray(lines["intercept"].median() + lines["slope"].median() * values)
+
     def summary(self) -> str:
         """Return the RMSE on the history before and after, by feature and source."""
         lines = self.lines_[self.lines_["days"] > 0]

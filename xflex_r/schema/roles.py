@@ -49,7 +49,7 @@ _PEAK = "max|maximum|peak"
 _SIZE = r"(?:max|mean|avg|peak)?"
 _SPEED = rf"{_SIZE}(?:winds?(?:speeds?|spd)?|ws|wsp|wspd|wspeed|wsf){_SIZE}(?:\d+m?)?{_SIZE}"
 _GUST = rf"{_SIZE}(?:wind)?gusts?(?:speed)?{_SIZE}(?:\d+m?)?"
-_CODED_GUST = "fg10|i10fg|10fg|wpgt"
+_CODED_GUST = "fg10|i10fg|10fg|wpgt|fxx|fxi|fxi3s"
 _DIRECTION = r"(?:wind|w|gust)?dir(?:ection)?\d*m?|wd\d*m?|bearing"
 _FLAG = r"ge\d+|flag|is|has"
 _NO_MEASURE = f"{_FLAG}|hours?|days|duration|time|prob|probability|faults|outages|warning"
@@ -80,7 +80,7 @@ _ROLES: dict[Role, _Names] = {
             rf"(?:{_SPEED})\b.*",
             _with(_CODED_GUST, _PEAK),
             _with(_CODED_GUST),
-            _with(f"{_SPEED}|si10|awnd"),
+            _with(f"{_SPEED}|si10|awnd|fhx|fxy|ffm"),
         ),
         never=_NO_SPEED,
     ),
@@ -90,7 +90,7 @@ _ROLES: dict[Role, _Names] = {
     ),
     "direction": _Names((_with(_DIRECTION), _with(f"{_SPEED}|{_GUST}", "deg|degrees"))),
     "rain": _Names(
-        ("tp sum", r"precip.*", rf"(?:{_RAIN})\b.*", r"tp\b.*", _with(f"{_RAIN}|prcp")),
+        ("tp sum", r"precip.*", rf"(?:{_RAIN})\b.*", r"tp\b.*", _with(f"{_RAIN}|prcp"), "rr|rsk"),
         never=_with(f"{_NO_MEASURE}|type"),
     ),
     "snow": _Names(
@@ -101,6 +101,7 @@ _ROLES: dict[Role, _Names] = {
         (
             _with(_TEMPERATURE, "mean|avg"),
             _with("tmean|tavg"),
+            "tg|tm|tmk",
             _with(_TEMPERATURE),
             _with("tmax|tmin"),
         ),

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,11 @@ import pandas as pd
 from xflex_r.arrays import Floats
 from xflex_r.errors import Message, Setting
 from xflex_r.schema import columns
-from xflex_r.schema.roles import MOST_MISSING, Role, has_role, names_for
+from xflex_r.schema.roles import MOST_MISSING, Role, names_for
+from xflex_r.schema.units import parse_unit
+from xflex_r.screen.climate import is_weather
+from xflex_r.screen.history import temperature_unit
+from xflex_r.screen.outcomes import outcomes
 
 WINDS = ("wind", "second wind", "third wind")
 #: The slots that each role's columns fill, best first.
@@ -38,7 +41,7 @@ _WIND_SHIFT = 0.3
 
 
 @dataclass(frozen=True)
-class Variable:
+class WeatherColumn:
     """A column, and the slot that it fills. A direction fills two, its sine and its cosine.
 
     Attributes:
@@ -64,24 +67,29 @@ class Variable:
         return sized
 
 
-def read_weather(frame: pd.DataFrame, variables: Sequence[Variable]) -> Floats:
+Variable = WeatherColumn
+
+
+def read_weather(frame: pd.DataFrame, variables: Sequence[WeatherColumn]) -> Floats:
     """Return the variables' columns as they stand, with the shape ``(rows, variables)``."""
     read = [columns.numbers_or_blanks(columns.column(frame, each.column)) for each in variables]
     return np.array(read).reshape(len(variables), len(frame)).T
 
 
 def choose_variables(
-    frame: pd.DataFrame, names: Iterable[str], *, named: bool
-) -> tuple[list[Variable], dict[str, Message]]:
+    frame: pd.DataFrame, names: Iterable[str], *, named: bool, response: str | None = None
+) -> tuple[list[WeatherColumn], dict[str, Message]]:
     """Give each column a slot. Return the variables, and why each other column has none.
 
     A column that is not recognised may record the faults themselves, as the customers off supply
-    do. So it is used only if the user ``named`` it.
+    do. So it is used only if the user ``named`` it, and never if it plainly does.
     """
     names = sorted(names)
-    recognised = {name for name in names for role in get_args(Role) if has_role(name, role)}
+    recognised = {name for name in names if is_weather(name)}
     unknown = Message("not recognised as weather; to use it, list it in ", Setting("weather"))
     unused = {} if named else {name: unknown for name in names if name not in recognised}
+    if response := response or next(iter(names_for("count", frame.columns)), None):
+        unused |= {name: Message(why) for name, why in outcomes(frame, names, response).items()}
     for name in names:
         if name not in unused and (flaw := _flaw(frame[name])):
             unused[name] = Message(flaw)
@@ -94,7 +102,11 @@ def choose_variables(
             slots[earlier[0]] = "earlier rain"
             fitting = [name for name in fitting if name not in earlier]
         slots |= zip(fitting, places, strict=False)
-    unused |= {name: Message("other columns say the same") for name in usable if name not in slots}
+    crowded = Message(
+        f"only {len(OTHERS)} unrecognised columns are tried; choose them with ", Setting("weather")
+    )
+    for name in (name for name in usable if name not in slots):
+        unused[name] = Message("other columns say the same") if name in recognised else crowded
     ordered = sorted(slots, key=lambda name: slots[name] in OTHERS)
     return [each for name in ordered for each in _variables(slots[name], frame[name])], unused
 
@@ -109,17 +121,16 @@ def _flaw(values: pd.Series) -> str | None:
     return "it never changes" if known.nunique() < 2 else None
 
 
-def _variables(slot: str, column: pd.Series) -> list[Variable]:
+def _variables(slot: str, column: pd.Series) -> list[WeatherColumn]:
     name, values = str(column.name), columns.numbers(column.dropna())
     if slot == "direction":
-        return [Variable("sine", name), Variable("cosine", name)]
+        return [WeatherColumn("sine", name), WeatherColumn("cosine", name)]
     if slot == "temperature":
-        if np.median(values) > 150:
-            return [Variable(slot, name, zero=273.15)]
-        fahrenheit = np.quantile(values, 0.9) > 48 or re.search(r"[\W_](deg)?f\W*$", name.lower())
-        return [Variable(slot, name, 1.8, 32.0) if fahrenheit else Variable(slot, name)]
+        unit = parse_unit(temperature_unit(name, values))
+        degree, freezing = (round(each / unit.factor, 6) for each in (1.0, 0.0 - unit.offset))
+        return [WeatherColumn(slot, name, degree, freezing)]
     if slot in RARE:
-        return [Variable(slot, name, float(np.abs(values[values != 0]).mean() / 3))]
+        return [WeatherColumn(slot, name, float(np.abs(values[values != 0]).mean() / 3))]
     if slot in WINDS + AMOUNTS:
-        return [Variable(slot, name, float(np.abs(values).mean()))]
-    return [Variable(slot, name)]
+        return [WeatherColumn(slot, name, float(np.abs(values).mean()))]
+    return [WeatherColumn(slot, name)]

@@ -1,0 +1,2 @@
+from .declarations import declared as declared
+from .declarations import passed as passed

@@ -1,0 +1,99 @@
+"""Finds the days on which a history's wind is not what it is on the others."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xflex_r.arrays import Floats
+from xflex_r.screen.timeline import runs_of, unlikely_runs
+
+#: The nearest units, m/s and knots, differ by a factor of 1.94.
+LEAST_SHIFT = float(np.log(1.65))
+#: In standard errors. It is high, as every stretch of every district is tried.
+_LEAST_EVIDENCE = 7.0
+_WEEK, _YEAR, _MOST_BLOCKS = 7, 365, 300
+_SHORTEST_STUCK, _SHORTEST_SWAP = 5, 5
+#: A wind this many times the highest ordinary one would not pass without faults.
+_SPIKE = 2.5
+
+
+def stuck(values: Floats, per_day: int) -> list[slice]:
+    """Return the stretches in which a wind keeps one value for too long."""
+    same = values[1:] == values[:-1]
+    # A station's threshold stands for every calm day, and those do come in long spells.
+    is_floor = (values[1:] == values.min()) & (values[1:] > 0)
+    if is_floor.mean() > 0.1:
+        same &= ~is_floor
+    found = unlikely_runs(same, _SHORTEST_STUCK * per_day - 1, per_day)
+    return [slice(each.start, each.stop + 1) for each in found]
+
+
+def shifted(logs: Floats, per_day: int) -> tuple[NDArray[np.bool_], float] | None:
+    """Find the stretch whose level is that of another unit, and by what factor it is off.
+
+    Of the stretch and the rest, the shorter is returned. A windy season is no such stretch, as it
+    comes again a year later.
+    """
+    size = max(_WEEK * per_day, len(logs) // _MOST_BLOCKS)
+    if (blocks := len(logs) // size) < 8:
+        return None
+    edges = np.r_[0, np.arange(len(logs) - (blocks - 1) * size, len(logs) + 1, size)]
+    total = np.r_[0, np.cumsum(logs - logs.mean())]
+    months = (total[edges[3:]] - total[edges[:-3]]) / (edges[3:] - edges[:-3])
+    if max(np.abs(months).max(), abs(total[-1] - total[-1 - size]) / size / 2) < LEAST_SHIFT / 2:
+        return None
+    start, stop = _most_unlike(total, edges, edges)
+    start, stop = _most_unlike(total, *(_around(each, size, len(logs)) for each in (start, stop)))
+    inside = np.zeros(len(logs), bool)
+    inside[start:stop] = True
+    odd = inside if inside.mean() <= 0.5 else ~inside
+    shift = logs[odd].mean() - logs[~odd].mean()
+    noise = np.std(logs - shift * odd) * np.sqrt(2.5 * per_day / odd.sum())
+    if abs(shift) < max(LEAST_SHIFT, _LEAST_EVIDENCE * noise) or odd.sum() < _WEEK * per_day:
+        return None
+    year, season = _YEAR * per_day, np.zeros(len(logs), bool)
+    season[year:] |= odd[:-year]
+    season[:-year] |= odd[year:]
+    season, rest = season & ~odd, ~season & ~odd
+    comes_again = season.sum() > odd.sum() / 2 and rest.any()
+    if comes_again and (logs[season].mean() - logs[rest].mean()) / shift > 0.5:
+        return None
+    return odd, float(np.exp(shift))
+
+
+def _around(place: int, reach: int, end: int) -> NDArray[np.intp]:
+    return np.arange(max(place - reach, 0), min(place + reach, end) + 1)
+
+
+def _most_unlike(
+    total: Floats, starts: NDArray[np.intp], stops: NDArray[np.intp]
+) -> tuple[int, int]:
+    """Return the stretch whose mean differs most surely from the rest's, given running totals."""
+    length = stops - starts[:, None]
+    weight = length * (len(total) - 1 - length)
+    score = (total[stops] - total[starts, None]) ** 2 / np.where(weight > 0, weight, np.inf)
+    first, last = np.unravel_index(score.argmax(), score.shape)
+    return int(starts[first]), int(stops[last])
+
+
+def swapped(gust: Floats, wind: Floats, per_day: int) -> list[slice]:
+    """Return the stretches in which two winds are the other way round from the rest."""
+    with np.errstate(invalid="ignore"):
+        below, above = gust < 0.9 * wind, wind < 0.9 * gust
+    if below.sum() > above.sum():
+        below, above = above, below
+    if (below | above).mean() < 0.9:
+        return []
+    starts, stops = runs_of(below)
+    long = stops - starts >= _SHORTEST_SWAP * per_day
+    return [slice(*each) for each in zip(starts[long], stops[long], strict=True)]
+
+
+def spikes(winds: Floats, counts: Floats) -> NDArray[np.bool_]:
+    """Tell the winds far above all others, on days whose count was ordinary."""
+    known = ~np.isnan(winds) & ~np.isnan(counts)
+    if known.sum() < 100 or np.nanmax(winds) < 2 * _SPIKE * np.mean(winds[known]):
+        return np.zeros(len(winds), bool)
+    high, busy = np.quantile(winds[known], 0.98), np.quantile(counts[known], 0.9)
+    return np.asarray((winds > _SPIKE * 1.2 * high) & (counts <= busy))
