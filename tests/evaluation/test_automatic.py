@@ -10,6 +10,8 @@ from xflex_r import AutoForecast, ensemble, scores
 from xflex_r.errors import InputError
 from xflex_r.evaluation import Backtest, Evaluation, Executor, Folds, backtest, evaluate, select
 
+pytestmark = pytest.mark.slow
+
 SECOND_YEAR = pd.Timestamp("2021-04-01")
 ROLLING = Folds("rolling")
 

@@ -8,9 +8,13 @@ from evaluation_support import synthetic_members
 from xflex_r import ensemble
 from xflex_r.ensemble import Bands
 from xflex_r.errors import FitError, InputError, Setting, ShortfallWarning, XFlexWarning
-from xflex_r.evaluation import Backtest, Folds, backtest
-from xflex_r.evaluation.held_out.rows import QUANTILES
+from xflex_r.evaluation import Backtest, Folds, WindRule, backtest
+from xflex_r.evaluation.backtests import reforecast
+from xflex_r.evaluation.rows import QUANTILES
+from xflex_r.notices import held_back, warn
 from xflex_r.report.evaluation import evaluation_sections
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +41,37 @@ def test_perfect_weather_gives_the_held_out_scores(evaluation, model, days, exec
         np.testing.assert_allclose(rows[name], evaluation.held_out()[name], atol=1e-7)
 
 
+def test_batches_of_weather_runs_give_the_same_rows(
+    result, model, days, members, executor, monkeypatch
+):
+    monkeypatch.setattr(reforecast, "_BATCH", 700)
+    rows = backtest(model, days, members, sources=["both"], executor=executor).rows
+    whole = result.rows.query("source == 'both'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(rows, whole)
+
+
+def test_the_rule_reads_the_members_wind_and_not_the_observed(model, days, members, executor):
+    options = {"bias": False, "sources": ["both"], "bands": Bands(15, 25), "executor": executor}
+    found = backtest(model, days, members, rule=WindRule(red=13), **options).warnings()
+    winds = members.groupby(["lead_hours", "base_time"])["wind"].median()[72]
+    red = (days["faults"][::3] > 25).to_numpy()
+    row = found.query("model == 'rule' and lead_hours == 72 and band == 'red'").iloc[0]
+    assert (row["hits"], row["false_alarms"]) == (
+        (winds[red] >= 13).sum(),
+        (winds[~red] >= 13).sum(),
+    )
+    assert row["false_alarms"] > (days["wind"][::3][~red] >= 13).sum()
+
+
+def test_warnings_that_only_begin_alike_are_all_passed_on():
+    with held_back() as heard, reforecast.each_warning_once():
+        for cause in ("It has no wind.", "It has no model.", "It has no wind."):
+            warn("Some past forecasts are not scored. ", cause)
+        for number in (3, 12):
+            warn(f"Members are missing from {number} forecasts.")
+    assert [str(each).split()[-1] for each in heard] == ["wind.", "model.", "forecasts."]
+
+
 def test_the_bias_correction_helps(result, model, days, members, executor):
     raw = backtest(model, days, members, bias=False, sources=["both"], executor=executor)
     assert raw.scores()["pinball"][0] > 1.05 * result.scores()["pinball"][0]
@@ -61,7 +96,7 @@ def test_every_source_is_scored_on_the_same_forecasts(model, days, members, exec
     gaps = members.drop(members.query("member == 0").index[:7])
     with pytest.warns(XFlexWarning) as caught:
         found = backtest(model, days, gaps, executor=executor)
-    assert any("7 forecasts lack HRES or ENS" in str(each.message) for each in caught)
+    assert any("HRES or ENS: 7 forecasts" in str(each.message) for each in caught)
     assert set(found.rows.groupby("source").size()) == {2 * 244 - 7}
 
 
@@ -133,9 +168,9 @@ def test_a_district_that_fails_leaves_the_others(model, days, members, result, e
     data = pd.concat([days, *(each.assign(district=name) for name, each in others.items())])
     ens = members[members["member"] > 0].assign(district="Ens")
     runs = pd.concat([members, members.assign(district="Flat"), ens])
-    with pytest.warns(ShortfallWarning) as caught:
+    with pytest.warns(XFlexWarning) as caught:
         found = backtest(model, data, runs, executor=executor)
-    assert len(caught) == 1
+    assert [each.category for each in caught].count(ShortfallWarning) == 1
     pd.testing.assert_frame_equal(found.rows, result.rows)
     found.save(tmp_path)
     reasons = Backtest.load(tmp_path).failures.groupby("district")["reason"].first()
@@ -166,7 +201,10 @@ def test_the_command(run_cli, arguments, members, result, tmp_path):
     members.to_csv(tmp_path / "members.csv", index=False)
     tail = ["--tail", "~ wind", "--tail-level", 0.8]
     output = run_cli("backtest", *arguments, tmp_path / "members.csv", *tail).output
-    assert "72 h" in output
+    assert "72 h" in output and "A tuned rule on 'wind' showed red" in output
+    assert {each.stem for each in (tmp_path / "out").glob("*.png")} == {
+        f"backtest_{name}" for name in ("pinball", "reliability", "value", "red_reliability")
+    }
     pd.testing.assert_frame_equal(Backtest.load(tmp_path / "out").scores(), result.scores())
 
 
@@ -179,10 +217,10 @@ def test_a_notebook_shows_each_result(evaluation, selection, result):
 def test_the_report_draws_every_section(evaluation, selection, result, tmp_path):
     assert evaluation_sections() == []
     sections = evaluation_sections(evaluation, selection, result)
-    assert [len(section.figures) for section in sections] == [3, 2, 1, 2]
+    assert [len(section.figures) for section in sections] == [3, 2, 1, 2, 1]
     for section in sections:
         assert all(len(table) for _, table in section.tables)
         for _, figure in section.figures:
             figure.savefig(tmp_path / "figure.svg")
-    both = sections[-1].figures[0][1].axes[0].lines[0]
+    both = sections[3].figures[0][1].axes[0].lines[0]
     assert both.get_ydata().tolist() == result.scores()["scaled_pinball"][:2].tolist()

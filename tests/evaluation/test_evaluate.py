@@ -5,10 +5,20 @@ import pytest
 from xflex_r import XFlexForecast, scores
 from xflex_r.ensemble import Bands
 from xflex_r.errors import FitError, InputError, ModelFileError, ShortfallWarning, XFlexWarning
-from xflex_r.evaluation import Baseline, Evaluation, Executor, Folds, competitor_names, evaluate
+from xflex_r.evaluation import (
+    Baseline,
+    Evaluation,
+    Executor,
+    Folds,
+    WindRule,
+    competitor_names,
+    evaluate,
+)
 from xflex_r.evaluation.competitors import baselines
 from xflex_r.evaluation.competitors.table import COMPETITORS
-from xflex_r.evaluation.held_out.rows import QUANTILES
+from xflex_r.evaluation.rows import QUANTILES
+
+pytestmark = pytest.mark.slow
 
 FORECAST = [*QUANTILES, "p_amber", "p_red", "mean"]
 
@@ -146,6 +156,31 @@ def test_a_line_in_the_table_adds_a_competitor(run_cli, arguments, monkeypatch, 
     assert "old days" in run_cli("evaluate", *arguments, *options).output
 
 
+def test_the_rule_is_tuned_without_the_year_that_it_forecasts(model, days, executor):
+    options = {"against": ["rule"], "bands": Bands(15, 25), "executor": executor}
+    gale = days.assign(gust=days["wind"].mask(days.index >= 365, days["wind"] + 50))
+    usual, shifted = (
+        evaluate(model, data, rule=WindRule(wind), **options).rows.groupby("fold")["rule_red"].min()
+        for data, wind in ((days, None), (gale, "gust"))
+    )
+    assert shifted.tolist() == pytest.approx([usual[2020] + 50, usual[2021]])
+
+
+def test_the_users_rule_and_costs(model, days, executor):
+    gusts = days["wind"].where(days["wind"] > 6) * 2
+    options = {"rule": WindRule.parse("gust=18,24"), "costs": (100, 2000), "bands": Bands(15, 25)}
+    result = evaluate(model, days.assign(gust=gusts), against=(), executor=executor, **options)
+    found = result.warnings().query("model == 'rule' and subset == 'all'").set_index("band")
+    for band, speed, limit in (("amber", 18, 15), ("red", 24, 25)):
+        warned, came = gusts >= speed, days["faults"] > limit
+        expected = [(warned & came).sum(), (~warned & came).sum(), (warned & ~came).sum()]
+        assert found.loc[band, ["hits", "misses", "false_alarms"]].tolist() == expected
+        assert min(expected) > 0
+    assert "Your rule on 'gust'" in result.summary()
+    assert "set red_rule to 0.05 and green_rule to 0.95" in result.summary()
+    assert 0.05 in set(result.value()["cost_ratio"])
+
+
 def test_no_red_day_is_said(model, days, executor):
     result = evaluate(model, days, against=(), bands=Bands(20, 5000), executor=executor)
     assert "no red day" in result.scores()["note"].item()
@@ -175,6 +210,8 @@ def test_saved_results_load_and_damage_is_found(evaluation, tmp_path):
         (lambda d: d.drop(columns="date"), {}, "no column 'date'"),
         (lambda d: d, {"against": ["qgan"]}, "Did you mean 'qgam'"),
         (lambda d: d, {"wind": "gust"}, "no column 'gust'"),
+        (lambda d: d, {"rule": WindRule("gust", red=20)}, "no column 'gust'"),
+        (lambda d: d, {"costs": (500, 100)}, "the greater loss"),
         (lambda d: d, {"bands": {"South": Bands(1, 2)}}, "no band limits for the district 'North'"),
     ],
 )
@@ -190,10 +227,15 @@ def test_an_error_when_no_fold_fits(days):
 
 
 def test_the_command_with_every_competitor(run_cli, arguments, evaluation, tmp_path):
-    against = "Negative-Binomial, paper,calibrated,boosted,edgp"
+    against = "Negative-Binomial, paper,calibrated,boosted,edgp,rule"
     run_cli("evaluate", *arguments, "--tail", "~ wind", "--tail-level", 0.8, "--against", against)
     crps = pd.read_csv(tmp_path / "out" / "scores.csv").set_index("model")["crps"]
     known = evaluation.scores().set_index("model")["crps"]
     assert crps["xflex"] == crps["paper"] == pytest.approx(known["xflex"])
     assert crps.nunique() == 5
     assert (crps < known["climatology"]).all()
+    value = pd.read_csv(tmp_path / "out" / "value.csv")
+    assert list(value) == ["model", "cost_ratio", "value"]
+    assert set(value["model"]) == {*crps.index, "rule"}
+    drawn = "red_days differences band_scores twcrps_skill reliability pit value red_reliability"
+    assert {each.stem for each in (tmp_path / "out").glob("*.png")} == set(drawn.split())

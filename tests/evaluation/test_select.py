@@ -12,6 +12,8 @@ from xflex_r.evaluation.selection import tails
 from xflex_r.evaluation.selection.candidates import tail_formulas
 from xflex_r.evaluation.selection.plain_tail import fit_tail_quickly
 
+pytestmark = pytest.mark.slow
+
 
 def test_every_subset_of_the_covariates_is_a_tail():
     assert tail_formulas(["a", "b c"]) == ["~ 1", "~ a", "~ `b c`", "~ a + `b c`"]

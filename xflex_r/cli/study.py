@@ -10,25 +10,62 @@ import click
 from xflex_r.cli.cluster import cluster_options
 from xflex_r.cli.ensemble import band_options, load_bands
 from xflex_r.cli.groups import Banding, Reading, Study
-from xflex_r.cli.options import INCOMPLETE, Command, Names, gathered, model_options, output_option
+from xflex_r.cli.options import (
+    INCOMPLETE,
+    Command,
+    Names,
+    Numbers,
+    gathered,
+    model_options,
+    output_option,
+)
 from xflex_r.cli.spelling import in_flags
 from xflex_r.cli.tables import table_options
 
-__all__ = ["Names", "finish", "read_days", "study_options", "wind_option"]
+__all__ = ["Names", "decision_options", "finish", "read_days", "study_options", "wind_option"]
 
 if TYPE_CHECKING:
-    from xflex_r.evaluation import Backtest, Evaluation, Selection
+    from xflex_r.evaluation import Backtest, Evaluation, Selection, WindRule
     from xflex_r.schema.days import Days
 
 
 wind_option = click.option(
-    "--wind", metavar="COLUMN", help="Picks the windiest days.  [default: the model's wind]"
+    "--wind",
+    metavar="COLUMN",
+    help="The column that picks the windiest days.  [default: the model's wind]",
 )
 
+
+def _parsed_rule(_context: object, _option: object, text: str | None) -> WindRule | None:
+    from xflex_r.evaluation import WindRule
+
+    return None if text is None else WindRule.parse(text)
+
+
+def decision_options(command: Command) -> Command:
+    """Add the user's wind rule and costs, as the arguments ``rule`` and ``costs``."""
+    rule = click.option(
+        "--rule",
+        metavar="RULE",
+        callback=_parsed_rule,
+        help="Your wind rule: gust=20,25 shows amber from a gust of 20 and red from 25. Give the "
+        "column alone to have its speeds tuned.",
+    )
+    costs = click.option(
+        "--costs",
+        type=Numbers(),
+        metavar="COST,LOSS",
+        help="The cost of calling crews out, and the loss that this saves on a red day.",
+    )
+    return rule(costs(command))
+
+
 _STUDY_OPTIONS = {
-    "by": click.option("--by", metavar="COLUMN", help="The districts.  [default: district]"),
+    "by": click.option(
+        "--by", metavar="COLUMN", help="The column of districts.  [default: district]"
+    ),
     "date": click.option(
-        "--date", metavar="COLUMN", default="date", show_default=True, help="The dates."
+        "--date", metavar="COLUMN", default="date", show_default=True, help="The column of dates."
     ),
     "scheme": click.option(
         "--folds",
@@ -46,7 +83,11 @@ _STUDY_OPTIONS = {
         help="The month in which a year starts.",
     ),
     "seed": click.option(
-        "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="For the PIT."
+        "--seed",
+        type=click.IntRange(min=0),
+        default=0,
+        show_default=True,
+        help="The seed of the randomised PIT.",
     ),
 }
 
@@ -85,8 +126,11 @@ def read_days(
 
 def finish(result: Evaluation | Selection | Backtest, output: Path) -> None:
     """Save and show a result. The exit status is 3 if some fits failed."""
+    from xflex_r.report.evaluation_gallery import save_figures
+
     result.save(output)
+    save_figures(result, output)
     click.echo(in_flags(result.summary()))
-    click.echo(f"Wrote the tables to {output}.", err=True)
+    click.echo(f"Wrote the tables and figures to {output}.", err=True)
     if len(result.failures):
         raise SystemExit(INCOMPLETE)

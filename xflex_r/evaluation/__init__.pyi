@@ -2,6 +2,7 @@ from .backtests.comparison import backtest as backtest
 from .backtests.result import Backtest as Backtest
 from .competitors.table import Baseline as Baseline
 from .competitors.table import competitor_names as competitor_names
+from .competitors.wind_rule import WindRule as WindRule
 from .folds import Folds as Folds
 from .held_out.comparison import Executor as Executor
 from .held_out.comparison import evaluate as evaluate

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, NotRequired, Self, TypedDict
+from functools import cached_property
+from typing import Any, NotRequired, Self, TypedDict, cast
 
 import numpy as np
 import pandas as pd
 
 from xflex_r import scores
+from xflex_r.distributions import CountDistribution
 from xflex_r.ensemble.bands import Bands, DistrictBands, bands_for
-from xflex_r.errors import InputError, listing
+from xflex_r.errors import InputError, Setting, listing
 from xflex_r.evaluation.competitors.table import SUBJECT
+from xflex_r.evaluation.decisions import DecisionSettings
 from xflex_r.evaluation.failures import Failure
 from xflex_r.evaluation.folds import YEAR, Folds
 from xflex_r.evaluation.limits import study_bands
-from xflex_r.model import AutoForecast, Model, XFlexForecast
+from xflex_r.evaluation.rows import recent_peaks, scored_rows, shown_rows
+from xflex_r.model import Model, XFlexForecast
+from xflex_r.model.auto.district import MAX_LEAD_DAYS
+from xflex_r.model.districts import by_district
 from xflex_r.model.fits.tail import MIN_EXCEEDANCES
 from xflex_r.notices import warn
 from xflex_r.schema import columns
@@ -26,11 +33,18 @@ from xflex_r.schema.roles import names_for
 
 
 @dataclass(frozen=True, eq=False)
-class District:
-    """A district's settings, and its complete days: the model's columns, indexed by date."""
+class DistrictDays:
+    """A district's formulas and days.
+
+    Attributes:
+        table: its rows as they were given, indexed by date.
+        days: those that are scored, as they have all the formulas' columns.
+        wind: the column that picks the windiest days.
+    """
 
     name: str
     model: XFlexForecast
+    table: pd.DataFrame
     days: pd.DataFrame
     wind: str | None
 
@@ -38,10 +52,17 @@ class District:
     def counts(self) -> pd.Series:
         return self.days[self.model.specification.response]
 
-    def windiest(self) -> pd.Series:
-        """Return, by date, whether a day is among the windiest 20%."""
+    def numbers(self, name: str | None) -> pd.Series:
+        """Return any column by date, with NaN for a blank; all NaN for no column."""
+        values = columns.numbers_or_blanks(columns.column(self.table, name)) if name else np.nan
+        return pd.Series(values, self.table.index)
+
+    @cached_property
+    def circumstances(self) -> pd.DataFrame:
+        """By date, whether a day is among the windiest 20%, and the highest count just before."""
         windy = False if self.wind is None else scores.top_share(self.days[self.wind])
-        return pd.Series(windy, index=self.days.index)
+        peaks = recent_peaks(self.numbers(self.model.specification.response))
+        return pd.DataFrame({"windy": windy, "recent_peak": peaks}, index=self.days.index)
 
     def splits(self, folds: Folds) -> list[Split]:
         days, dates = self.days, self.days.index.to_series()
@@ -56,7 +77,7 @@ class District:
 class Split:
     """One fold of one district."""
 
-    district: District
+    district: DistrictDays
     fold: int
     train: pd.DataFrame
     test: pd.DataFrame
@@ -67,6 +88,44 @@ class Split:
         return self.test[self.district.model.specification.response].to_numpy()
 
 
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """The model under test, unfitted, and the days on which to try it.
+
+    Attributes:
+        districts: with the model's formulas or, if it has none, those that it proposes.
+        lead_days: how many of the last counts are hidden from a model that reads them.
+    """
+
+    model: Model
+    days: Days
+    districts: list[DistrictDays]
+    lead_days: int
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        data: Any,
+        *,
+        by: str | None,
+        date: str,
+        timeout: float | None,
+        wind: str | None = None,
+        lead_days: int = 0,
+        offered: Iterable[str] | None = None,
+        also: Iterable[str] = (),
+    ) -> Self:
+        """Check the days. The model keeps to the ``offered`` columns; a day needs ``also`` too."""
+        if lead_days not in range(MAX_LEAD_DAYS + 1):
+            need = f" must be a whole number from 0 to {MAX_LEAD_DAYS}, not {lead_days!r}."
+            raise InputError(Setting("lead_days"), need)
+        days = Days.of(data, by=by or model.get_params().get("by"), date=date)
+        model = by_district(model).limited(columns=offered, timeout=timeout)
+        districts = _districts(model.as_formulas(days), days, wind, also)
+        return cls(model, days, districts, int(lead_days))
+
+
 class AutomaticSettings(TypedDict):
     """The automatic model's columns, if they were given, and the last counts hidden from it."""
 
@@ -74,7 +133,7 @@ class AutomaticSettings(TypedDict):
     lead_days: int
 
 
-class StudySettings(TypedDict):
+class StudySettings(DecisionSettings):
     """What every saved result records of how it was made, as plain JSON."""
 
     folds: dict[str, Any]
@@ -89,15 +148,17 @@ class StudySettings(TypedDict):
 class Study:
     """The folds and bands of each district that has a year to hold out, and why others have not."""
 
-    splits: Mapping[District, list[Split]]
-    bands: Mapping[District, Bands]
+    subject: Subject
+    folds: Folds
+    splits: Mapping[DistrictDays, list[Split]]
+    bands: Mapping[DistrictDays, Bands]
     left_out: list[Failure]
     settings: StudySettings
 
     @classmethod
     def plan(
         cls,
-        districts: Iterable[District],
+        subject: Subject,
         folds: Folds | None,
         bands: DistrictBands | None,
         seed: int,
@@ -106,7 +167,7 @@ class Study:
     ) -> Self:
         """Cut the districts into folds. ``tail_level`` stands in for their models' own."""
         folds, splits, short = folds or Folds(), {}, []
-        for district in districts:
+        for district in subject.districts:
             own = district.splits(folds)
             if reason := _too_short(district, own, folds, tail_level):
                 short.append((district, reason))
@@ -125,16 +186,34 @@ class Study:
         settings = StudySettings(
             folds=asdict(folds), districts=described, seed=seed, default_bands=bands is None
         )
+        if subject.model.READS_PAST:
+            weather = subject.model.columns or None
+            settings["auto"] = AutomaticSettings(weather=weather, lead_days=subject.lead_days)
         left_out = [Failure(each.name, None, SUBJECT, reason) for each, reason in short]
-        return cls(splits, limits, left_out, settings)
+        return cls(subject, folds, splits, limits, left_out, settings)
 
     @property
     def every_split(self) -> list[Split]:
         return [split for own in self.splits.values() for split in own]
 
+    def draws(self, split: Split, block: int = 0) -> np.random.Generator:
+        """Return the PIT's draws: the same for every model, and independent between districts."""
+        place = [zlib.crc32(split.district.name.encode()), split.fold, *filter(None, [block])]
+        return np.random.default_rng([self.settings["seed"], *place])
+
+    def scored(
+        self, split: Split, keys: pd.DataFrame, dist: CountDistribution, draws: np.random.Generator
+    ) -> pd.DataFrame:
+        """Score forecasts of a split's held-out days. ``keys`` has the ``date`` of each."""
+        district, dates = split.district, keys["date"]
+        shown = shown_rows(dist, self.bands[district])
+        scored = scored_rows(shown, dist, district.counts[dates].to_numpy(), draws)
+        parts = (keys, scored, district.circumstances.loc[dates])
+        return pd.concat([each.reset_index(drop=True) for each in parts], axis=1)
+
 
 def _too_short(
-    district: District, splits: list[Split], folds: Folds, tail_level: float | None
+    district: DistrictDays, splits: list[Split], folds: Folds, tail_level: float | None
 ) -> str | None:
     """Say why no year can be held out. Under a year will do only if a tail can be fitted."""
     dates, spec = district.days.index, district.model.specification
@@ -156,24 +235,14 @@ def _too_short(
     )
 
 
-def prepare_districts(
-    model: Model,
-    data: Any,
-    *,
-    by: str | None,
-    date: str,
-    timeout: float | None,
-    wind: str | None = None,
-    more_columns: Iterable[str] = (),
-) -> list[District]:
-    """Return each district that the model has settings for, with its complete days."""
-    if isinstance(model, AutoForecast):
-        raise InputError("The automatic model chooses its own terms. Give a model with formulas.")
-    days = Days.of(data, by=by or model.by, date=date)
-    districts, lacking, dropped, more = [], [], 0, [*more_columns, *filter(None, [wind])]
+def _districts(
+    formulas: Model, days: Days, wind: str | None, also: Iterable[str]
+) -> list[DistrictDays]:
+    """Return each district that has formulas, with its complete days."""
+    districts, lacking, dropped, more = [], [], 0, [*also, *filter(None, [wind])]
     for name, rows in days.by_district().items():
         try:
-            own = model.settings_for(name)
+            own = cast(XFlexForecast, formulas.settings_for(name))
         except InputError:
             lacking.append(name)
             continue
@@ -185,9 +254,9 @@ def prepare_districts(
             raise InputError("" if name == ONLY_DISTRICT else f"{name}: ", error) from None
         measured = [each for each in own.columns if complete[each].dtype.kind == "f"]
         windiest = wind or next(iter(names_for("wind", measured)), None)
-        own = own if timeout is None else own.clone(timeout=timeout)
-        districts.append(District(name, own, complete, windiest))
-        dropped += len(rows.frame) - len(complete)
+        table = rows.frame.set_axis(pd.DatetimeIndex(rows.frame["date"].to_numpy())).sort_index()
+        districts.append(DistrictDays(name, own, table, complete, windiest))
+        dropped += len(table) - len(complete)
     if not districts:
         raise InputError(f"There are no settings for any of its districts: {listing(lacking)}.")
     if lacking:

@@ -1,4 +1,4 @@
-"""Sums up a group of held-out rows, and says where a score is infinite or undefined."""
+"""Sums up a group of scored rows, and says where a score is infinite or undefined."""
 
 from __future__ import annotations
 
@@ -12,29 +12,35 @@ import pandas as pd
 from xflex_r import scores
 from xflex_r.distributions.base import QUANTILE_LEVELS
 from xflex_r.ensemble.bands import BAND_NAMES
-from xflex_r.evaluation.held_out.rows import QUANTILES, band_forecasts
+from xflex_r.evaluation.rows import QUANTILES, band_forecasts, within
 
 ALL_DISTRICTS = "All districts"
 _INFINITE = {
-    "crps": "CRPS is infinite on {} days, where the tail's shape is 2 or more",
-    "log_score": "the log score is infinite, as {} days had probability zero",
-    "mean": "RMSE is infinite: on {} days the tail's shape is 1 or more",
+    "crps": "CRPS is infinite on {}, where the tail's shape is 2 or more",
+    "log_score": "the log score is infinite, as {} had probability zero",
+    "mean": "RMSE is infinite: on {} the tail's shape is 1 or more",
 }
 
 
-def each_district(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Yield each district's rows and, where there are several, all of them together."""
-    yield from rows.groupby("district", sort=False)
-    if rows["district"].nunique() > 1:
-        yield ALL_DISTRICTS, rows
+def with_all_districts(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows and, where they have several districts, a copy that names them as one."""
+    if rows["district"].nunique() < 2:
+        return rows
+    return pd.concat([rows, rows.assign(district=ALL_DISTRICTS)], ignore_index=True)
+
+
+def overall(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table's rows of all districts together, or of the only district."""
+    together = table["district"] == ALL_DISTRICTS
+    return table[together] if together.any() else table
 
 
 def mean_scores(rows: pd.DataFrame) -> dict[str, Any]:
     """Return the mean of every score. A missing score is never averaged away."""
-    counts, low, high = rows["faults"], rows["q0.05"], rows["q0.95"]
+    counts = rows["faults"]
     areas = scores.band_auc(*band_forecasts(rows), warn=False)
     notes = [
-        text.format(f"{found:,}")
+        text.format(counted(found, "day"))
         for name, text in _INFINITE.items()
         if (found := int(np.isinf(rows[name]).sum()))
     ]
@@ -52,8 +58,8 @@ def mean_scores(rows: pd.DataFrame) -> dict[str, Any]:
         "auc_micro": areas.micro,
         "mae": (counts - rows["q0.5"]).abs().mean(),
         "rmse": np.sqrt(((counts - rows["mean"]) ** 2).mean()),
-        "coverage_90": counts.between(low, high).mean(),
-        "width_90": (high - low).mean(),
+        "coverage_90": within(rows).mean(),
+        "width_90": (rows["q0.95"] - rows["q0.05"]).mean(),
         "note": "; ".join(notes),
     }
 
@@ -84,3 +90,7 @@ def difference(rows: pd.DataFrame, reference: pd.DataFrame, score: str) -> dict[
 
 def as_text(table: pd.DataFrame) -> str:
     return table.to_string(index=False, float_format="{:.4g}".format, na_rep="-")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -2,31 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from xflex_r.ensemble.bands import BAND_NAMES
 from xflex_r.errors import InputError, ModelFileError, Setting
+from xflex_r.evaluation import WindRule
+from xflex_r.evaluation.decisions import RuleSettings, cost_settings
+from xflex_r.evaluation.outcomes import WARNED
+from xflex_r.evaluation.rows import QUANTILES
 from xflex_r.notices import warn
-from xflex_r.progress import progress
+from xflex_r.project import names
 from xflex_r.project.config.project_file import Project, load_project
 from xflex_r.project.inputs import counts_at, whole_counts_now
 from xflex_r.project.records import record_of
-from xflex_r.record import standing
 from xflex_r.record.issue_file import Issue
-from xflex_r.record.store import readable
 from xflex_r.record.verification.result import Verification
-from xflex_r.record.verification.rows import climatology_crps, scored
+from xflex_r.record.verification.rows import with_past_counts, with_rule
+from xflex_r.record.verification.scoring import scored_cells
 from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.days import Days
-from xflex_r.storage import PathLike
+from xflex_r.schema.names import find_column, first_present
+from xflex_r.schema.roles import names_for
+from xflex_r.storage import PathLike, read_parquet
 
 _KEYS = ["district", "base_time", "lead_hours", "date", "faults"]
-_FIRST = [*_KEYS, "band", "observed_band", "crps", "pit", "climatology_crps"]
-_KEPT = ["q0.05", "q0.25", "q0.5", "q0.75", "q0.95", "p_amber", "p_red", "amber", "red", "issued"]
-_UNISSUED = [*_KEYS, "reason", "amber", "red", "issued"]
+_SCORES = ["band", "observed_band", "crps", "pit", "climatology_crps"]
+_SHOWN = [*QUANTILES[:5], "p_amber", "p_red"]
+_LIMITS = [*WARNED, "issued", "so_far", "recent_peak"]
+_LAST = ["pinball", "brier", "wind", "rule_amber", "rule_red"]
 
 
 def verify_project(
@@ -35,17 +43,22 @@ def verify_project(
     replay: bool = False,
     start: str | None = None,
     end: str | None = None,
+    rule: WindRule | None = None,
+    costs: Sequence[float] | None = None,
 ) -> Verification:
     """Score each kept forecast whose count is now in the fault log. It needs no R.
 
     Where a weather run was issued twice, a day counts once, by the first issue that forecast it:
-    a later one may know more. In a replay, the last counts.
+    a later one may know more. In a replay, the last counts. The scores are remembered in the run
+    folder, so a later call scores only the weather runs whose issues or counts have changed.
 
     Args:
         project: a project, its file or its folder.
         replay: score the replays. A project that has only those gets them anyway, with a warning.
         start: the first day of the weather runs to score.
         end: the last such day.
+        rule: your own wind rule; by default the project's, or else one tuned on the history.
+        costs: the cost of calling crews out and the loss that this saves; by default the project's.
 
     Returns:
         The scores. A warning names each district whose recent counts have left the forecasts.
@@ -54,6 +67,9 @@ def verify_project(
         InputError: no kept forecast has a count yet, or the log cannot be read.
     """
     project = project if isinstance(project, Project) else load_project(project)
+    keys = project.settings.evaluation
+    rule = rule or (WindRule.parse(keys.rule) if keys.rule else WindRule())
+    settings = cost_settings(keys.costs if costs is None else costs)
     record, replays = record_of(project), record_of(project, replay=True)
     if not replay and not record.runs(1) and replays.runs(1):
         warn(
@@ -71,17 +87,25 @@ def verify_project(
         how = (" Make one with ", Setting("as_of"), " on xflex-r run.") if replay else ()
         raise InputError(f"There is no kept forecast to score in {record.folder}.", *how)
     counts = Days(whole_counts_now(project), "the counts")
-    parts: list[pd.DataFrame] = []
-    with progress("Verifying", len(runs)) as advance:
-        for issues in reversed(runs):
-            parts += _cells_of_run(issues, counts)
-            advance()
-    if not any("crps" in each for each in parts):
+    folder = project.replay_folder if replay else project.run_folder
+    history = _history(folder)
+    wind = _rule_wind(rule, [issues[-1] for issues in runs], history)
+    cells = scored_cells(runs, partial(counts_at, counts=counts), wind, folder / names.SCORED)
+    if "crps" not in cells or cells["crps"].isna().all():
         raise InputError(
             f"No kept forecast has its count yet: the counts are {counts.extent}, and the first "
             f"weather run is of {runs[-1][0].base_time:%Y-%m-%d}."
         )
-    result = _gathered(pd.concat(parts, ignore_index=True), counts)
+    cells = with_past_counts(_tidied(cells), counts)
+    if wind:
+        cells = with_rule(cells, rule, wind, history)
+    settings["rule"] = RuleSettings(wind=[wind] if wind else [], tuned=rule.red is None)
+    issued = cells["band"].notna()
+    result = Verification(
+        cells[issued].filter([*_KEYS, *_SCORES, *_SHOWN, *_LIMITS, *_LAST]).reset_index(drop=True),
+        cells.loc[~issued, [*_KEYS, "reason", *_LIMITS]].reset_index(drop=True),
+        settings,
+    )
     for each in result.drift().query("drifting").itertuples():
         warn(
             f"The forecasts of {each.district!r} are drifting: in the {each.days} days to "
@@ -91,44 +115,36 @@ def verify_project(
     return result
 
 
-def _cells_of_run(issues: Sequence[Issue], counts: Days) -> Iterator[pd.DataFrame]:
-    """Yield the cells of one run that have a count: those forecast, scored, then the others."""
-    if not (tables := readable(issues, lambda issue: issue.cells().assign(issue=issue))):
-        return
-    cells = standing.to_score(pd.concat(tables, ignore_index=True))
-    cells = cells.assign(faults=counts_at(cells, counts)).dropna(subset="faults")
-    is_forecast = cells["band"].notna()
-    for issue, own in cells[is_forecast].groupby("issue", sort=False):
-        try:
-            yield _scored(issue, own)
-        except ModelFileError as error:
-            warn("An issue is left out. ", error)
-    if not is_forecast.all():
-        yield cells[~is_forecast]
+def _history(folder: Path) -> Days | None:
+    """Return the counts and the weather that were observed, if the run folder has them."""
+    try:
+        return Days(read_parquet(folder / names.TRAINING), "the training table")
+    except (OSError, ValueError):
+        return None
 
 
-def _scored(issue: Issue, cells: pd.DataFrame) -> pd.DataFrame:
-    forecast, keys = issue.rebuild(), ["district", "date"]
-    places = pd.MultiIndex.from_frame(cells[keys])
-    rows = pd.MultiIndex.from_frame(forecast.keys[keys]).get_indexer(places)
-    if (rows < 0).any():
-        raise ModelFileError(f"{issue.path} cannot be rebuilt; audit it.")
-    return scored(cells, forecast.dist.take(rows), issue.base_time.value // 10**9 % 2**32)
+def _rule_wind(rule: WindRule, latest_first: Sequence[Issue], history: Days | None) -> str | None:
+    """Return the column that the rule reads: the user's, or the model's wind, if it was kept."""
+    for issue in latest_first:
+        with suppress(ModelFileError):  # It is warned of when it is scored.
+            members, read = issue.members(), issue.model.columns
+            break
+    else:
+        return None
+    if rule.wind:
+        find_column(members, rule.wind, source="the kept members")
+    wind = rule.wind or next(iter(names_for("wind", read)), None)
+    can_tune = history is not None and first_present(history.frame, wind)
+    return wind if rule.red is not None or can_tune else None
 
 
-def _gathered(cells: pd.DataFrame, counts: Days) -> Verification:
+def _tidied(cells: pd.DataFrame) -> pd.DataFrame:
+    """Return the cells that have a count, in order, and each with its limits."""
+    cells = cells.dropna(subset="faults").astype({"faults": np.int64})
     cells = cells.sort_values(["district", "base_time", "lead_hours"], ignore_index=True)
     # A day with no forecast is judged by its district's limits at about that time.
-    for name in ("amber", "red"):
+    for name in WARNED:
         cells[name] = cells.groupby("district")[name].transform(lambda each: each.ffill().bfill())
-    cells["faults"] = cells["faults"].astype(np.int64)
     if not (cells["lead_hours"] % 1).any():
         cells["lead_hours"] = cells["lead_hours"].astype(np.int64)
-    issued = cells["band"].notna()
-    rows = cells[issued].reset_index(drop=True)
-    passed = (rows["faults"] > rows["amber"]).astype(int) + (rows["faults"] > rows["red"])
-    rows["observed_band"] = np.array(BAND_NAMES)[passed]
-    rows["climatology_crps"] = climatology_crps(rows, counts)
-    return Verification(
-        rows[[*_FIRST, *_KEPT]], cells.loc[~issued, _UNISSUED].reset_index(drop=True)
-    )
+    return cells

@@ -11,6 +11,7 @@ import pandas as pd
 
 from xflex_r.ensemble.bands import BAND_NAMES
 from xflex_r.evaluation.backtests.result import SOURCE_LABELS, VARIANT
+from xflex_r.evaluation.competitors.table import SUBJECT
 from xflex_r.evaluation.selection.rule import REJECTION_LEVEL
 from xflex_r.evaluation.summaries import ALL_DISTRICTS
 from xflex_r.report import style
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _WIDTH = 9.4
 _MOST_ACROSS = 4
+_BAND_MARKERS = {"green": "o", "amber": "^", "red": "s"}
 _LINE_STYLES = ("-", "--", ":", "-.")
 
 
@@ -96,7 +98,7 @@ def band_figure(table: pd.DataFrame) -> Figure:
         for position, band in enumerate(BAND_NAMES):
             rows = table[(table["band"] == band) & (table["days"] > 0)]
             heights = [districts.index(name) + 0.2 * (position - 1) for name in rows["district"]]
-            marker, colour = style.SERIES_MARKERS[position], style.BAND_COLOURS[band]
+            marker, colour = _BAND_MARKERS[band], style.BAND_COLOURS[band]
             axes.plot(rows[column].to_numpy(), heights, marker, color=colour, label=band, ms=5)
         _by_name(axes, districts, neutral)
         axes.set_xlabel(label)
@@ -189,4 +191,54 @@ def pinball_figure(table: pd.DataFrame) -> Figure:
         axes.set_xticks(leads[:: math.ceil(len(leads) / 6)])
     _label(figure, "Lead time (hours)", "Scaled pinball loss")
     style.add_legend(figure, columns=2 if len(districts) == 1 else 3)
+    return figure
+
+
+def red_days_figure(rows: pd.DataFrame) -> Figure:
+    """Draw one district's counts, and each model's chance of red on windy days that were not."""
+    own = rows[rows["model"] == SUBJECT].sort_values("date")
+    figure, (series, chances) = style.new_figure(1, 2, size=(_WIDTH, 3.2))
+    series.vlines(own["date"].to_numpy(), 0, own["faults"].to_numpy(), style.BLUE, linewidth=0.7)
+    red = style.BAND_COLOURS["red"]
+    series.axhline(own["red"].iloc[0], color=red, ls="--", linewidth=0.9, label="red limit")
+    series.set_ylabel(f"Faults in {style.literal(own['district'].iloc[0])}")
+    series.tick_params(axis="x", labelrotation=30)
+    spared = rows[rows["windy"] & (rows["observed_band"] != "red")]
+    for (model, each), marker in zip(spared.groupby("model", sort=False), "ox", strict=False):
+        colour = style.SERIES_COLOURS[model != SUBJECT]
+        points = each["wind"].to_numpy(), each["p_red"].to_numpy()
+        chances.plot(*points, marker, color=colour, mfc="none", ms=4, label=style.literal(model))
+    chances.set(xlabel="Wind, on the windiest days that were not red", ylabel="Chance of red")
+    style.add_legend(figure)
+    return figure
+
+
+def value_figure(table: pd.DataFrame, own_ratio: float | None) -> Figure:
+    """Draw each model's cost-loss value against the cost ratio, and mark the user's own ratio."""
+    figure, (axes,) = style.new_figure()
+    for position, (model, rows) in enumerate(table.groupby("model", sort=False)):
+        look: dict[str, Any] = style.series_style(position)
+        points = rows["cost_ratio"].to_numpy(), rows["value"].to_numpy()
+        axes.plot(*points, label=style.literal(model), markersize=3.5, linewidth=1.1, **look)
+    if own_ratio:
+        axes.axvline(own_ratio, color=style.INK, linestyle=":", linewidth=1, label="your costs")
+    axes.axhline(0, color=style.MUTED, linestyle="--", linewidth=0.9)
+    axes.set(xscale="log", ylim=(-0.2, 1), xlabel="Cost of preparing / loss saved", ylabel="Value")
+    ticks = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5]
+    axes.set_xticks(ticks, [f"{each:g}" for each in ticks])
+    axes.minorticks_off()
+    style.add_legend(figure, columns=3)
+    return figure
+
+
+def red_reliability_figure(table: pd.DataFrame) -> Figure:
+    """Draw the share of red days against the chance given, with a line for each ``label``."""
+    figure, (axes,) = style.new_figure(size=(style.SIZE[0], 3.6))
+    axes.plot([0, 1], [0, 1], color=style.MUTED, linestyle="--", linewidth=0.9)
+    for position, (label, rows) in enumerate(table.groupby("label", sort=False)):
+        look: dict[str, Any] = style.series_style(position)
+        points = rows["chance"].to_numpy(), rows["observed"].to_numpy()
+        axes.plot(*points, label=style.literal(label), markersize=3.5, linewidth=1.1, **look)
+    axes.set(xlabel="Chance of red that was given", ylabel="Share of days that were red")
+    style.add_legend(figure, columns=3)
     return figure

@@ -1,6 +1,6 @@
 """Scoring rules, as functions of a distribution and the counts that were observed.
 
-Lower is better, apart from skill and AUC. A score is ``inf`` where it truly is infinite, and
+Lower is better, apart from skill, AUC and value. A score is ``inf`` where it truly is infinite, and
 ``nan`` where it is undefined.
 """
 
@@ -8,6 +8,7 @@ from xflex_r.scores.bands import BandAUC, auc, band_auc, brier, confusion_matrix
 from xflex_r.scores.calibration import coverage, pit, pit_cdf, reliability, sharpness, top_share
 from xflex_r.scores.comparison import Comparison, compare, skill
 from xflex_r.scores.rules import crps, log_score, mae, pinball, rmse, twcrps
+from xflex_r.scores.value import cost_loss_value
 
 __all__ = [
     "BandAUC",
@@ -17,6 +18,7 @@ __all__ = [
     "brier",
     "compare",
     "confusion_matrix",
+    "cost_loss_value",
     "coverage",
     "crps",
     "log_score",

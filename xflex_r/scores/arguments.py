@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from xflex_r.arrays import Floats
+from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions.base import CountDistribution
 from xflex_r.errors import InputError
 
@@ -45,3 +45,21 @@ def open_levels(levels: ArrayLike, name: str = "levels") -> Floats:
     array = numbers(levels, name)
     refuse(array, ~((array > 0) & (array < 1)), name, "numbers between 0 and 1")
     return array.reshape(-1, 1) if array.ndim else array
+
+
+def positions(bands: ArrayLike, count: int, name: str) -> Rows:
+    array = np.atleast_1d(numbers(bands, name))
+    refuse(array, ~np.isin(array, np.arange(count)), name, f"bands from 0 to {count - 1}")
+    return array.astype(np.intp)
+
+
+def chances_and_events(
+    probabilities: ArrayLike, happened: ArrayLike
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return one event's probability and outcome, one of each a row."""
+    chances = numbers(probabilities, "probabilities")
+    events = positions(happened, 2, "happened").astype(bool)
+    if chances.ndim != 1 or chances.shape != events.shape:
+        raise InputError("Give one probability and one outcome a row.")
+    refuse(chances, np.isnan(chances), "probabilities", "numbers")
+    return chances, events

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from xflex_r.arrays import Floats, Rows
+from xflex_r.arrays import Floats
 from xflex_r.errors import InputError, XFlexWarning, listing
 from xflex_r.notices import give
-from xflex_r.scores.arguments import numbers, refuse
+from xflex_r.scores.arguments import chances_and_events, numbers, positions, refuse
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +32,6 @@ class BandAUC:
     micro: float
 
 
-def _positions(bands: ArrayLike, count: int, name: str) -> Rows:
-    array = np.atleast_1d(numbers(bands, name))
-    refuse(array, ~np.isin(array, np.arange(count)), name, f"bands from 0 to {count - 1}")
-    return array.astype(np.intp)
-
-
 def _events(probabilities: ArrayLike, observed: ArrayLike) -> tuple[Floats, NDArray[np.bool_]]:
     chances = numbers(probabilities, "probabilities")
     if chances.ndim != 2 or chances.shape[1:] != np.shape(observed):
@@ -48,7 +42,7 @@ def _events(probabilities: ArrayLike, observed: ArrayLike) -> tuple[Floats, NDAr
     inside = (chances >= 0) & (chances <= 1 + 1e-9)
     refuse(chances, ~inside, "probabilities", "numbers from 0 to 1")
     bands = np.arange(len(chances))[:, None]
-    return chances, _positions(observed, len(chances), "observed") == bands
+    return chances, positions(observed, len(chances), "observed") == bands
 
 
 def brier(probabilities: ArrayLike, observed: ArrayLike) -> Floats:
@@ -104,11 +98,7 @@ def auc(probabilities: ArrayLike, happened: ArrayLike, *, warn: bool = True) -> 
         >>> auc([0.1, 0.4, 0.3, 0.8], [False, False, True, True])
         0.75
     """
-    chances = numbers(probabilities, "probabilities")
-    events = _positions(happened, 2, "happened").astype(bool)
-    if chances.ndim != 1 or chances.shape != events.shape:
-        raise InputError("Give one probability and one outcome a row.")
-    refuse(chances, np.isnan(chances), "probabilities", "numbers")
+    chances, events = chances_and_events(probabilities, happened)
     hits, others = chances[events], np.sort(chances[~events])
     if not (hits.size and others.size):
         if warn:
@@ -174,7 +164,7 @@ def confusion_matrix(observed: ArrayLike, shown: ArrayLike, *, bands: int = 3) -
     Source:
         scikit-learn's ``confusion_matrix``, which has the same layout.
     """
-    rows, across = _positions(observed, bands, "observed"), _positions(shown, bands, "shown")
+    rows, across = positions(observed, bands, "observed"), positions(shown, bands, "shown")
     if rows.ndim != 1 or rows.shape != across.shape:
         raise InputError("Give one observed band and one shown band a row.")
     return np.bincount(rows * bands + across, minlength=bands**2).reshape(bands, bands)

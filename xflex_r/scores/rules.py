@@ -134,8 +134,12 @@ def pinball(dist: CountDistribution, y: ArrayLike, levels: ArrayLike = QUANTILE_
     """
     dist, counts = paired(dist, y)
     alpha = open_levels(levels)
-    residual = counts - dist.ppf(alpha)
-    return np.abs(residual) * np.where(residual < 0, 1 - alpha, alpha)
+    return quantile_loss(counts - dist.ppf(alpha), alpha)
+
+
+def quantile_loss(residual: Floats, level: Floats) -> Floats:
+    """Return the pinball loss of a count that lies ``residual`` above its quantile."""
+    return np.abs(residual) * np.where(residual < 0, 1 - level, level)
 
 
 def mae(dist: CountDistribution, y: ArrayLike) -> float:

@@ -18,13 +18,13 @@ from xflex_r.cli.selection import chosen_model, selection_option
     "--sources",
     type=shared.Names(),
     default=(),
-    help="Of both, ens and hres; the rest are compared with the first.  [default: all]",
+    help="Any of both, ens and hres. The rest are compared with the first.  [default: all]",
 )
 @click.option(
     "--combinations",
     type=shared.Names(),
     default=(),
-    help="Of quantile, mixture, em and beta.  [default: the method's]",
+    help="Any of quantile, mixture, em and beta.  [default: the method's]",
 )
 @click.option(
     "--bias/--no-bias",
@@ -40,6 +40,7 @@ from xflex_r.cli.selection import chosen_model, selection_option
 @auto_options
 @selection_option
 @shared.wind_option
+@shared.decision_options
 @shared.study_options
 def command(
     data: Path,
@@ -56,7 +57,10 @@ def command(
 ) -> None:
     """Re-forecast held-out years from archived ensembles, and score them by lead time.
 
-    Without --bands, red is above each district's 0.99 quantile; a project's is above the 0.98.
+    DATA has the counts and the observed weather, and MEMBERS the archived weather runs. The
+    warnings are also compared with those of a wind rule.
+
+    Without --bands, amber is above each district's 0.9 quantile of counts, and red above its 0.99.
 
     If some days fail, the rest is saved and the exit status is 3.
     """

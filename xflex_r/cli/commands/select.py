@@ -48,7 +48,7 @@ def command(
     --tail and --tail-level join the search, or are its only choice where the options that list
     candidates are absent. Use the result with: xflex-r fit DATA --selection FOLDER
 
-    Without --bands, red is above each district's 0.99 quantile; a project's is above the 0.98.
+    Without --bands, amber is above each district's 0.9 quantile of counts, and red above its 0.99.
 
     If some fits fail, the rest is saved and the exit status is 3.
     """

@@ -8,13 +8,13 @@ import pandas as pd
 
 from xflex_r.errors import InputError
 from xflex_r.evaluation.backtests.blocks import Archive
-from xflex_r.evaluation.study import District
+from xflex_r.evaluation.study import DistrictDays
 from xflex_r.notices import warn
 from xflex_r.schema import columns
 from xflex_r.schema.members import FORECAST_KEYS, Members, describe, matching_days
 
 
-def runs_by_district(members: Members, districts: Sequence[District]) -> tuple[Archive, int]:
+def runs_by_district(members: Members, districts: Sequence[DistrictDays]) -> tuple[Archive, int]:
     """Return each district's members on its complete days, and count the other forecasts.
 
     A day that the data lacks is warned of, unless it lies before or after all of them.
@@ -26,8 +26,8 @@ def runs_by_district(members: Members, districts: Sequence[District]) -> tuple[A
     holes = unused[unused["date"].between(days["date"].min(), days["date"].max())]
     if len(holes):
         warn(
-            f"{len(holes):,} past forecasts are not scored, as the data has no complete day for "
-            f"them. The first is {describe(holes.iloc[0])}."
+            f"Past forecasts are not scored where the data has no complete day: {len(holes):,} "
+            f"in all. The first is {describe(holes.iloc[0])}."
         )
     matched = frame[found >= 0].assign(district=days["district"].to_numpy()[found[found >= 0]])
     by_name, archive = dict(iter(matched.groupby("district"))), {}

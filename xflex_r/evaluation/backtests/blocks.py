@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from xflex_r.evaluation.folds import Folds
-from xflex_r.evaluation.study import District, Split
+from xflex_r.evaluation.study import DistrictDays, Split
 
 BLOCK = pd.Timedelta(days=14)
 #: Weather, and a forecast's error, persist for days.
@@ -17,7 +17,7 @@ SHORTEST_GAP = pd.Timedelta(days=7)
 FEWEST_PAST_DAYS = 30
 _DAY = pd.Timedelta(days=1)
 
-Archive = Mapping[District, pd.DataFrame]
+Archive = Mapping[DistrictDays, pd.DataFrame]
 
 
 class Block(NamedTuple):

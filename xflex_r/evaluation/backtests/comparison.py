@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast
 
 import pandas as pd
 
@@ -11,19 +11,22 @@ from xflex_r.ensemble.bands import DistrictBands
 from xflex_r.ensemble.combination import COMBINATIONS, default_combination
 from xflex_r.ensemble.members import SOURCES, require_choice
 from xflex_r.errors import InputError, Message, Setting
-from xflex_r.evaluation.automatic import AutomaticStudy
 from xflex_r.evaluation.backtests import blocks
 from xflex_r.evaluation.backtests.archive import runs_by_district
 from xflex_r.evaluation.backtests.blocks import Archive, Block
 from xflex_r.evaluation.backtests.reforecast import Reforecaster, each_warning_once
 from xflex_r.evaluation.backtests.result import Backtest, BacktestSettings, BlockSettings
-from xflex_r.evaluation.competitors.table import SUBJECT, with_subject
+from xflex_r.evaluation.competitors.table import SUBJECT, choose_competitors
+from xflex_r.evaluation.competitors.wind_rule import WindRule
+from xflex_r.evaluation.decisions import cost_settings
 from xflex_r.evaluation.failures import Failure, failure_table, report_failures
 from xflex_r.evaluation.folds import Folds
 from xflex_r.evaluation.held_out.fits import fit_folds
-from xflex_r.evaluation.study import Split, Study, prepare_districts
+from xflex_r.evaluation.rule_in_study import RuleInStudy
+from xflex_r.evaluation.study import Split, Study, Subject
+from xflex_r.evaluation.summaries import counted
 from xflex_r.execution import Executor
-from xflex_r.model import AutoForecast, DistrictModels, Model, XFlexForecast
+from xflex_r.model import DistrictModels, Model, XFlexForecast
 from xflex_r.notices import warn
 from xflex_r.progress import progress
 from xflex_r.schema.frames import as_frame
@@ -47,6 +50,8 @@ def backtest(
     by: str | None = None,
     date: str = "date",
     wind: str | None = None,
+    rule: WindRule | None = None,
+    costs: Sequence[float] | None = None,
     seed: int = 0,
     timeout: float | None = None,
     executor: Executor | None = None,
@@ -73,6 +78,8 @@ def backtest(
         by: as for ``evaluate``.
         date: as for ``evaluate``.
         wind: as for ``evaluate``.
+        rule: your own wind rule; by default, one is tuned. It reads the members' median wind.
+        costs: as for ``evaluate``.
         seed: as for ``evaluate``.
         timeout: as for ``evaluate``.
         executor: as for ``evaluate``.
@@ -84,15 +91,13 @@ def backtest(
         InputError: a table or an option cannot be used, or the history is too short.
         FitError: nothing could be re-forecast.
     """
-    folds, members = folds or Folds(), as_frame(members, "the members")
-    reading: dict[str, Any] = {"by": by, "date": date, "wind": wind, "timeout": timeout}
-    automatic = None
-    if isinstance(model, AutoForecast):
-        automatic = AutomaticStudy.of(model, data, offered=map(str, members.columns), **reading)
-    districts = automatic.districts if automatic else prepare_districts(model, data, **reading)
-    study = Study.plan(districts, folds, bands, seed)
+    members, priced = as_frame(members, "the members"), cost_settings(costs)
+    offered = list(map(str, members.columns))
+    subject = Subject.of(model, data, by=by, date=date, wind=wind, timeout=timeout, offered=offered)
+    study = Study.plan(subject, folds, bands, seed)
     runs = Members.of(members, by=first_present(members, by or model.district_column))
-    archive, unscored = runs_by_district(runs, districts)
+    archive, unscored = runs_by_district(runs, subject.districts)
+    rival = RuleInStudy.of(study, rule or WindRule(), runs.frame)
     sources = _sources(source, sources, pd.concat([each["member"] for each in archive.values()]))
     combinations = _choices(combination, combinations, COMBINATIONS, "combination")
     years = _years(study, archive)
@@ -103,26 +108,21 @@ def backtest(
         if each not in scored
     ]
     every_split = [split for splits in years.values() for split in splits]
-    if automatic:
-        study.settings["auto"] = automatic.settings
-        fits = automatic.fit(every_split, folds, with_subject({}), executor or Executor())
-    else:
-        fits = fit_folds(every_split, with_subject({}), executor or Executor())
+    fits = fit_folds(study, every_split, choose_competitors(()), executor or Executor())
     fitted = {split: fit.model for (split, _), fit in fits.items() if fit.model}
     failed += [_failure(split, fit.error) for (split, _), fit in fits.items() if fit.error]
     if not fitted:
         report_failures(failure_table(failed), "backtest", nothing_left=True)
 
     combinations = combinations or (default_combination(_network(fitted)),)
-    plan = Reforecaster(study, archive, sources, combinations, bias, ensemble_size)
+    plan = Reforecaster(study, runs.frame, rival, sources, combinations, bias, ensemble_size)
     work = []
     for splits in years.values():
         if own := {split: fitted[split] for split in splits if split in fitted}:
             year = blocks.whole_year(list(own), archive)
             whole = not (bias or plan.weighs) or blocks.has_enough_past(year)
-            work += [
-                (own, each) for each in ([year] if whole else blocks.weeks_of(year, archive, folds))
-            ]
+            cut = [year] if whole else blocks.weeks_of(year, archive, study.folds)
+            work += [(own, each) for each in cut]
     parts, lost = _reforecast(plan, work)
     if not parts:
         report_failures(failure_table(failed + lost), "backtest", nothing_left=True)
@@ -139,6 +139,7 @@ def backtest(
         blocks=weeks if any(block.number for _, block in work) else None,
         unscored=unscored,
     )
+    settings.update(rival.settings | priced)
     return Backtest(rows, failures, settings)
 
 
@@ -177,9 +178,10 @@ def _years(study: Study, archive: Archive) -> dict[int, list[Split]]:
 
 
 def _network(fitted: Mapping[Split, Model]) -> Model:
-    """Return one model of the splits' districts. An automatic model is that already."""
-    own = {s.district.name: each for s, each in fitted.items() if isinstance(each, XFlexForecast)}
-    return DistrictModels.from_fitted(own) if own else next(iter(fitted.values()))
+    """Return one model of the splits' districts. One fitted on them all is that already."""
+    first = next(iter(fitted.values()))
+    lone = {split.district.name: cast(XFlexForecast, each) for split, each in fitted.items()}
+    return first if first.by else DistrictModels.from_fitted(lone)
 
 
 def _failure(split: Split, reason: str) -> Failure:
@@ -194,20 +196,18 @@ def _reforecast(
     lost: dict[tuple[Split, Message], list[pd.Series]] = {}
     with progress("Re-forecasting", len(work)) as advance, each_warning_once():
         for fitted, block in work:
-            model = _network(fitted)
-            learned = plan.learn(model, block)
-            for split in (each for each in fitted if len(block.new[each.district])):
-                try:
-                    parts[split.district.name].append(plan.rows(model, split, block, learned))
-                except InputError as error:
-                    dates = block.new[split.district]["date"]
-                    lost.setdefault((split, error.message), []).append(dates)
+            for split, rows in plan.rows(_network(fitted), list(fitted), block).items():
+                if isinstance(rows, Message):
+                    lost.setdefault((split, rows), []).append(block.new[split.district]["date"])
+                else:
+                    parts[split.district.name].append(rows)
             advance()
     failures = []
     for (split, reason), each in lost.items():
         dates = pd.concat(each)
-        span = f"{dates.nunique():,} days from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
-        failures.append(_failure(split, Message(f"{span} are not scored. ", reason)))
+        days = counted(dates.nunique(), "day")
+        span = f"{days} from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
+        failures.append(_failure(split, Message(f"Not scored: {span}. ", reason)))
     return [part for own in parts.values() for part in own], failures
 
 
@@ -220,6 +220,6 @@ def _common(rows: pd.DataFrame, variants: int) -> tuple[pd.DataFrame, list[Failu
     kept = rows[everywhere].reset_index(drop=True)
     scored = rows["district"].isin(kept["district"].unique())
     if lacking := len(rows[scored & ~everywhere].drop_duplicates(FORECAST_KEYS)):
-        warn(f"{lacking:,} forecasts lack HRES or ENS, so they are left out for every source.")
+        warn(f"Left out for every source, for lack of HRES or ENS: {counted(lacking, 'forecast')}.")
     lost = [Failure(name, None, SUBJECT, reason) for name in rows["district"][~scored].unique()]
     return kept.assign(lead_hours=pooled_leads(kept["lead_hours"])), lost

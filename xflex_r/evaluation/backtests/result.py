@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self, TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from xflex_r.evaluation import summaries
-from xflex_r.evaluation.failures import as_lines, failure_lines
-from xflex_r.evaluation.limits import DEFAULT_BANDS_NOTE
-from xflex_r.evaluation.stored import load_result, save_result
+from xflex_r.evaluation.competitors.table import SUBJECT
+from xflex_r.evaluation.decisions import Decisions
+from xflex_r.evaluation.rows import within
+from xflex_r.evaluation.stored import Overview, StudyResult
 from xflex_r.evaluation.study import StudySettings
-from xflex_r.notebook import summary_html
-from xflex_r.storage import PathLike
 
 VARIANT = ["source", "combination"]
 SOURCE_LABELS = {"both": "ENS + HRES", "ens": "ENS only", "hres": "HRES only"}
@@ -38,8 +37,10 @@ class BacktestSettings(StudySettings):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(StudyResult, Decisions):
     """Re-forecasts of held-out years. Every source and combination has the same forecasts.
+
+    The tables of warnings are those of the first source and combination.
 
     Attributes:
         rows: one for each district, base_time, lead_hours, source and combination, with scores.
@@ -47,6 +48,9 @@ class Backtest:
             district that was left out has a row without a fold.
         settings: the folds, sources and combinations, and each district's formulas and bands.
     """
+
+    _KIND = "backtest"
+    _LEAD = ("lead_hours",)
 
     rows: pd.DataFrame
     failures: pd.DataFrame
@@ -57,11 +61,17 @@ class Backtest:
 
     def _variants(self) -> Iterator[tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]]:
         """Yield the keys and rows of each district's variants, with those of its first variant."""
-        for district, rows in summaries.each_district(self.rows):
+        for district, rows in summaries.with_all_districts(self.rows).groupby(
+            "district", sort=False
+        ):
             variants = list(rows.groupby(VARIANT, sort=False))
             for (source, combination), own in variants:
                 keys = {"district": district, "source": source, "combination": combination}
                 yield keys, own, variants[0][1]
+
+    def _forecasts(self) -> pd.DataFrame:
+        issued = (self.rows[VARIANT] == self.rows[VARIANT].iloc[0]).all(axis=1)
+        return self._with_limits(self.rows[issued]).assign(model=SUBJECT)
 
     def scores(self) -> pd.DataFrame:
         """Return the mean scores by lead time.
@@ -81,7 +91,7 @@ class Backtest:
                         "forecasts": len(rows),
                         "scaled_pinball": rows["pinball"].mean() / unit if unit > 0 else np.nan,
                         **means,
-                        "coverage_90": rows["faults"].between(rows["q0.05"], rows["q0.95"]).mean(),
+                        "coverage_90": within(rows).mean(),
                     }
                 )
         return pd.DataFrame(table)
@@ -124,47 +134,20 @@ class Backtest:
                 "The model never saw the block's year."
             )
         if unscored := self.settings.get("unscored"):
-            notes.append(
-                f"{unscored:,} past forecasts have no day in the data, and are not scored."
-            )
-        return notes + [DEFAULT_BANDS_NOTE] * self.settings.get("default_bands", False)
+            notes.append(f"Past forecasts with no day in the data are not scored: {unscored:,}.")
+        return notes
 
-    def summary(self) -> str:
-        """Return the scaled pinball loss, the notes and the failures, as text."""
-        lines = ["Scaled pinball loss by lead time:", summaries.as_text(self.scaled_pinball())]
-        return as_lines([*lines, *self.notes(), *failure_lines(self.failures)])
+    def _overview(self) -> Overview:
+        notes = [*self.notes(), *self.verdict(), *self._last_notes()]
+        return Overview("Scaled pinball loss by lead time", self.scaled_pinball(), notes)
 
-    def _repr_html_(self) -> str:
-        table = self.scaled_pinball().set_index(["district", *VARIANT])
-        notes = [*self.notes(), *failure_lines(self.failures)]
-        return summary_html("Scaled pinball loss by lead time", table=table, notes=notes)
-
-    def save(self, folder: PathLike) -> None:
-        """Write the tables as CSV, and the files that ``load`` reads.
-
-        Args:
-            folder: where they go. Other results may share it.
-        """
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return every table, by the name of its file."""
         tables = {
-            "backtest_scores": self.scores(),
-            "backtest_differences": self.differences(),
-            "backtest_reliability": self.reliability(),
-            "backtest_failures": self.failures,
+            "scores": self.scores(),
+            "differences": self.differences(),
+            "reliability": self.reliability(),
+            **self._decision_tables(),
+            "failures": self.failures,
         }
-        frames = {"rows": self.rows, "failures": self.failures}
-        save_result(folder, "backtest", self.settings, frames, tables)
-
-    @classmethod
-    def load(cls, folder: PathLike) -> Self:
-        """Open a folder written by ``save``.
-
-        Args:
-            folder: the folder.
-
-        Returns:
-            The result, as it was saved.
-
-        Raises:
-            InputError: the folder holds no such result, or it is damaged.
-        """
-        return cls(**load_result(folder, "backtest", ["rows", "failures"]))
+        return {f"backtest_{name}": table for name, table in tables.items()}

@@ -17,7 +17,7 @@ from xflex_r.evaluation.competitors.edgp import ExtendedPareto
 from xflex_r.model import XFlexForecast, methods
 from xflex_r.schema.names import as_names, header_key
 
-SUBJECT = "xflex"
+SUBJECT, RULE = "xflex", "rule"
 DEFAULT_COMPETITORS = ("qgam", "negative binomial", "climatology")
 # Without a tail, qgam needs levels of its own to say anything of storms.
 QGAM_UPPER_LEVELS = (0.95, 0.99, 0.999)
@@ -71,24 +71,27 @@ def competitor_names() -> list[str]:
         >>> competitor_names()[:3]
         ['qgam', 'negative binomial', 'climatology']
     """
-    return [name for name in COMPETITORS if name != SUBJECT]
+    return [*(name for name in COMPETITORS if name != SUBJECT), RULE]
 
 
-def choose_competitors(names: str | Iterable[str]) -> dict[str, Competitor]:
-    """Return the competitors with these names, whatever their letter case and hyphens."""
-    chosen = {}
+def checked_names(names: str | Iterable[str]) -> list[str]:
+    """Return the competitors that these names mean, whatever their letter case and hyphens."""
+    found, known = [], competitor_names()
     for name in as_names(names):
-        if (found := header_key(name.replace("-", " "))) not in COMPETITORS:
+        found.append(header_key(name.replace("-", " ")))
+        if found[-1] not in (SUBJECT, *known):
             raise InputError(
-                f"There is no competitor {name!r}.{did_you_mean(name, COMPETITORS)} "
-                f"Choose from {listing(competitor_names(), len(COMPETITORS))}."
+                f"There is no competitor {name!r}.{did_you_mean(name, known)} "
+                f"Choose from {listing(known, len(known))}."
             )
-        chosen[found] = COMPETITORS[found]
-    return chosen
+    return found
 
 
-def with_subject(others: Mapping[str, Competitor]) -> dict[str, Competitor]:
-    """Put the model under test first."""
-    if others.get(SUBJECT, COMPETITORS[SUBJECT]) is not COMPETITORS[SUBJECT]:
-        raise InputError(f"{SUBJECT!r} names the model under test. Give the extra another name.")
-    return {SUBJECT: COMPETITORS[SUBJECT], **others}
+def choose_competitors(
+    names: str | Iterable[str], extra: Mapping[str, Competitor] | None = None
+) -> dict[str, Competitor]:
+    """Return the model itself, then the others that forecast a distribution: all but the rule."""
+    for name in {SUBJECT, RULE} & set(extra or ()):
+        raise InputError(f"The name {name!r} is taken. Give the extra competitor another name.")
+    chosen = [SUBJECT, *(name for name in checked_names(names) if name != RULE)]
+    return {**{name: COMPETITORS[name] for name in chosen}, **(extra or {})}

@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xflex_r import scores
-from xflex_r.distributions import Spliced
-from xflex_r.ensemble.bands import Bands, DistrictBands
-from xflex_r.evaluation.automatic import AutomaticStudy, checked_lead_days
+from xflex_r.distributions import CountDistribution, Spliced
+from xflex_r.ensemble.bands import DistrictBands
 from xflex_r.evaluation.competitors.table import (
     DEFAULT_COMPETITORS,
+    RULE,
     SUBJECT,
     Competitor,
+    checked_names,
     choose_competitors,
-    with_subject,
 )
+from xflex_r.evaluation.competitors.wind_rule import WindRule
+from xflex_r.evaluation.decisions import cost_settings
 from xflex_r.evaluation.failures import Failure, failure_table, report_failures
 from xflex_r.evaluation.folds import Folds
-from xflex_r.evaluation.held_out import rows as held_out
-from xflex_r.evaluation.held_out.fits import FoldFit, fit_folds
+from xflex_r.evaluation.held_out.fits import fit_folds
 from xflex_r.evaluation.held_out.result import Evaluation, EvaluationSettings
-from xflex_r.evaluation.study import Split, Study, prepare_districts
+from xflex_r.evaluation.rule_in_study import RuleInStudy
+from xflex_r.evaluation.study import Split, Study, Subject
 from xflex_r.execution import Executor
-from xflex_r.model import AutoForecast, Model
+from xflex_r.model import Model
 from xflex_r.progress import progress
 
 
@@ -41,6 +43,8 @@ def evaluate(
     by: str | None = None,
     date: str = "date",
     wind: str | None = None,
+    rule: WindRule | None = None,
+    costs: Sequence[float] | None = None,
     lead_days: int = 0,
     seed: int = 0,
     timeout: float | None = None,
@@ -60,6 +64,8 @@ def evaluate(
         by: the column of districts; by default the model's, or ``district`` if there is one.
         date: the column of dates.
         wind: the column that picks the windiest days; by default, the model's own wind.
+        rule: your own wind rule, in place of the tuned one that ``against=["rule"]`` gives.
+        costs: the cost of calling crews out, and the loss that this saves on a red day.
         lead_days: how many of the last counts are hidden from an AutoForecast. At 0 it knows them
             up to the day before. Models with formulas read no past count.
         seed: for the randomised PIT.
@@ -74,21 +80,14 @@ def evaluate(
         InputError: the table or an option cannot be used, or the history is too short.
         FitError: every fit of the model failed.
     """
-    competitors = with_subject({**choose_competitors(against), **(extra or {})})
-    lead_days, folds, executor = (
-        checked_lead_days(lead_days),
-        folds or Folds(),
-        executor or Executor(),
+    against, priced = checked_names(against), cost_settings(costs)
+    competitors = choose_competitors(against, extra)
+    subject = Subject.of(
+        model, data, by=by, date=date, wind=wind, timeout=timeout, lead_days=lead_days
     )
-    reading: dict[str, Any] = {"by": by, "date": date, "wind": wind, "timeout": timeout}
-    if isinstance(model, AutoForecast):
-        automatic = AutomaticStudy.of(model, data, lead_days=lead_days, **reading)
-        study = Study.plan(automatic.districts, folds, bands, seed)
-        study.settings["auto"] = automatic.settings
-        fits = automatic.fit(study.every_split, folds, competitors, executor)
-    else:
-        study = Study.plan(prepare_districts(model, data, **reading), folds, bands, seed)
-        fits = fit_folds(study.every_split, competitors, executor)
+    study = Study.plan(subject, folds, bands, seed)
+    rival = RuleInStudy.of(study, rule or (WindRule() if RULE in against else None))
+    fits = fit_folds(study, study.every_split, competitors, executor or Executor())
     failed = [
         Failure(split.district.name, split.fold, name, fit.error)
         for (split, name), fit in fits.items()
@@ -101,26 +100,25 @@ def evaluate(
     with progress("Scoring", len(fits)) as advance:
         for (split, name), fit in fits.items():
             if fit.dist is not None:
-                subject = fits[split, SUBJECT]
-                parts.append(_rows(split, name, fit, subject, study.bands[split.district], seed))
+                rows = _rows(study, split, name, fit.dist, fits[split, SUBJECT].dist)
+                parts.append(rows.assign(wind=rival.observed(split), **rival.speeds.get(split, {})))
             advance()
     settings = EvaluationSettings(**study.settings, models=list(competitors))
+    settings.update(rival.settings | priced)
     return Evaluation(pd.concat(parts, ignore_index=True), failures, settings)
 
 
 def _rows(
-    split: Split, name: str, fit: FoldFit, subject: FoldFit, bands: Bands, seed: int
+    study: Study, split: Split, name: str, dist: CountDistribution, own: CountDistribution | None
 ) -> pd.DataFrame:
-    assert fit.dist is not None
-    dist, counts, dates = fit.dist, split.counts, split.test.index
+    """Score one model's forecasts of a fold. ``own`` are those of the model under test."""
     # As in the paper, every model's twCRPS starts where the subject's tail does.
-    start = np.floor(subject.dist.threshold) if isinstance(subject.dist, Spliced) else None
-    keys = {"district": split.district.name, "date": dates, "fold": split.fold, "model": name}
-    rows = held_out.scored_rows(dist, counts, bands, held_out.pit_draws(split, seed))
-    return pd.concat([pd.DataFrame(keys), rows], axis=1).assign(
-        twcrps=np.nan if start is None else scores.twcrps(dist, counts, start),
-        log_score=scores.log_score(dist, counts),
+    start = np.floor(own.threshold) if isinstance(own, Spliced) else None
+    keys = {"district": split.district.name, "date": split.test.index, "fold": split.fold}
+    rows = study.scored(split, pd.DataFrame({**keys, "model": name}), dist, study.draws(split))
+    return rows.assign(
+        twcrps=np.nan if start is None else scores.twcrps(dist, split.counts, start),
+        log_score=scores.log_score(dist, split.counts),
         mean=dist.mean(),
         threshold=np.nan if start is None else start,
-        windy=split.district.windiest()[dates].to_numpy(),
     )

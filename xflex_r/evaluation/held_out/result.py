@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,13 +13,10 @@ from xflex_r.ensemble.bands import BAND_NAMES
 from xflex_r.errors import listing
 from xflex_r.evaluation import summaries
 from xflex_r.evaluation.competitors.table import SUBJECT
-from xflex_r.evaluation.failures import as_lines, failure_lines
-from xflex_r.evaluation.held_out.rows import band_forecasts, band_positions
-from xflex_r.evaluation.limits import DEFAULT_BANDS_NOTE
-from xflex_r.evaluation.stored import load_result, save_result
+from xflex_r.evaluation.decisions import Decisions
+from xflex_r.evaluation.rows import band_forecasts, band_positions
+from xflex_r.evaluation.stored import Overview, StudyResult
 from xflex_r.evaluation.study import StudySettings
-from xflex_r.notebook import summary_html
-from xflex_r.storage import PathLike
 
 COMPARED_SCORES = ("crps", "twcrps", "pinball", "brier")
 
@@ -30,7 +26,7 @@ class EvaluationSettings(StudySettings):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
+class Evaluation(StudyResult, Decisions):
     """Held-out forecasts and their scores.
 
     A model that failed in any fold of a district has no scores for that district, nor for all
@@ -42,6 +38,8 @@ class Evaluation:
             was too short to hold out a year has a row without a fold.
         settings: the folds, the models' names, and each district's formulas, bands and wind.
     """
+
+    _KIND = "evaluation"
 
     rows: pd.DataFrame
     failures: pd.DataFrame
@@ -70,9 +68,19 @@ class Evaluation:
 
     def _complete(self) -> Iterator[tuple[str, dict[str, pd.DataFrame]]]:
         """Yield each district, with the rows of each model that has all of its folds."""
-        for district, rows in summaries.each_district(self.rows):
+        for district, rows in summaries.with_all_districts(self.rows).groupby(
+            "district", sort=False
+        ):
             whole = (name for name in self.models if self._failed(district, name).empty)
             yield district, {name: rows[rows["model"] == name] for name in whole}
+
+    def _forecasts(self) -> pd.DataFrame:
+        """Leave out the districts in which xflex lost a fold, then the models that lost another."""
+        failed = self.failures[self.failures["fold"].notna()]
+        lost = failed.loc[failed["model"] == SUBJECT, "district"]
+        partial = failed.loc[~failed["district"].isin(lost), "model"]
+        rows = self.rows
+        return self._with_limits(rows[~rows["district"].isin(lost) & ~rows["model"].isin(partial)])
 
     def scores(self) -> pd.DataFrame:
         """Return each model's mean scores by district."""
@@ -167,6 +175,7 @@ class Evaluation:
             "band_scores": self.bands(),
             "confusion": self.confusion(),
             "reliability": self.reliability(),
+            **self._decision_tables(),
             "failures": self.failures,
             "held_out": self.rows,
         }
@@ -183,45 +192,10 @@ class Evaluation:
             notes.append(f"The formula of {', '.join(others)} is {bulk}.")
         return notes
 
-    def _main_scores(self) -> tuple[pd.DataFrame, list[str]]:
+    def _overview(self) -> Overview:
         table = self.scores()
         shown = table.filter(["district", "model", "days", *COMPARED_SCORES, "auc_macro"])
-        noted = table[(table["note"] != "") & (table["district"] == table["district"].iloc[-1])]
+        noted = summaries.overall(table).query("note != ''")
         notes = [f"{row.district}, {row.model}: {row.note}." for row in noted.itertuples()]
-        notes += self.notes()
-        notes += [DEFAULT_BANDS_NOTE] * self.settings.get("default_bands", False)
-        return shown, [*notes, *failure_lines(self.failures)]
-
-    def summary(self) -> str:
-        """Return the main scores, their notes and the failures, as text."""
-        shown, notes = self._main_scores()
-        return as_lines([summaries.as_text(shown), *notes])
-
-    def _repr_html_(self) -> str:
-        shown, notes = self._main_scores()
-        table = shown.set_index(["district", "model"])
-        return summary_html("Scores on held-out years", table=table, notes=notes)
-
-    def save(self, folder: PathLike) -> None:
-        """Write every table as CSV, and the files that ``load`` reads.
-
-        Args:
-            folder: where they go. Other results may share it.
-        """
-        frames = {"rows": self.rows, "failures": self.failures}
-        save_result(folder, "evaluation", self.settings, frames, self.tables())
-
-    @classmethod
-    def load(cls, folder: PathLike) -> Self:
-        """Open a folder written by ``save``.
-
-        Args:
-            folder: the folder.
-
-        Returns:
-            The result, as it was saved.
-
-        Raises:
-            InputError: the folder holds no such result, or it is damaged.
-        """
-        return cls(**load_result(folder, "evaluation", ["rows", "failures"]))
+        notes += [*self.notes(), *self.verdict(), *self._last_notes()]
+        return Overview("Scores on held-out years", shown, notes)

@@ -4,26 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import pandas as pd
 
 from xflex_r.errors import InputError, listing
-from xflex_r.evaluation import summaries
-from xflex_r.evaluation.failures import as_lines, failure_lines
-from xflex_r.evaluation.limits import DEFAULT_BANDS_NOTE
-from xflex_r.evaluation.stored import load_result, save_result
+from xflex_r.evaluation.stored import Overview, StudyResult
 from xflex_r.evaluation.study import StudySettings
+from xflex_r.evaluation.summaries import counted
 from xflex_r.ingest.tables import read_table
 from xflex_r.model import DistrictModels, XFlexForecast
-from xflex_r.notebook import summary_html
 from xflex_r.schema import columns
 from xflex_r.schema.frames import as_frame
 from xflex_r.schema.names import as_text, matching_headers, tidy_names
-from xflex_r.storage import PathLike
 
 SETTING_COLUMNS = ["bulk", "tail", "tail_level", "levels", "method", "family"]
-_FRAMES = ("table", "candidates", "failures")
 
 
 class SelectionSettings(StudySettings):
@@ -31,7 +26,7 @@ class SelectionSettings(StudySettings):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Selection:
+class Selection(StudyResult):
     """The result of a search.
 
     Attributes:
@@ -40,6 +35,9 @@ class Selection:
         failures: the district, fold, candidate (``model``) and reason of each fit that failed.
         settings: the folds, the rule for the threshold, and each district's bands.
     """
+
+    _KIND = "selection"
+    _FRAMES = ("table", "candidates", "failures")
 
     table: pd.DataFrame
     candidates: pd.DataFrame
@@ -64,52 +62,20 @@ class Selection:
         shown = ["tail_level", "shape", "shape_se", "exceedances", "fit_p_value", "chosen"]
         return self.candidates.merge(self.table[keys], on=keys)[["district", *shown]]
 
-    def _choices(self) -> tuple[pd.DataFrame, list[str]]:
-        notes = [DEFAULT_BANDS_NOTE] * self.settings.get("default_bands", False)
-        shown = self.table.drop(columns=["levels", "method", "family"])
-        return shown, [*notes, *failure_lines(self.failures)]
+    def _overview(self) -> Overview:
+        alike = ["bulk"] * (self.table["bulk"].nunique() == 1)
+        shown = self.table.drop(columns=[*alike, "levels", "method", "family"])
+        title = f"The settings chosen from {counted(len(self.candidates), 'candidate')}"
+        return Overview(title, shown, self._last_notes())
 
-    def summary(self) -> str:
-        """Return the table and the failures, as text."""
-        shown, notes = self._choices()
-        if shown["bulk"].nunique() == 1:
-            shown = shown.drop(columns="bulk")
-        return as_lines([summaries.as_text(shown), *notes])
-
-    def _repr_html_(self) -> str:
-        shown, notes = self._choices()
-        title = f"The settings chosen from {len(self.candidates):,} candidates"
-        return summary_html(title, table=shown.set_index("district"), notes=notes)
-
-    def save(self, folder: PathLike) -> None:
-        """Write selection.csv and the other tables, and the files that ``load`` reads.
-
-        Args:
-            folder: where they go. Other results may share it.
-        """
-        frames = {name: getattr(self, name) for name in _FRAMES}
-        tables = {
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return every table, by the name of its file."""
+        return {
             "selection": self.table,
             "candidates": self.candidates,
             "stability": self.stability(),
             "selection_failures": self.failures,
         }
-        save_result(folder, "selection", self.settings, frames, tables)
-
-    @classmethod
-    def load(cls, folder: PathLike) -> Self:
-        """Open a folder written by ``save``.
-
-        Args:
-            folder: the folder.
-
-        Returns:
-            The result, as it was saved.
-
-        Raises:
-            InputError: the folder holds no such result, or it is damaged.
-        """
-        return cls(**load_result(folder, "selection", _FRAMES))
 
 
 def selected_models(table: Any, *, by: str = "district", **settings: Any) -> DistrictModels:

@@ -19,7 +19,7 @@ from xflex_r.evaluation.selection import rule as ranking
 from xflex_r.evaluation.selection.candidates import TAIL_LEVELS, SearchSpace
 from xflex_r.evaluation.selection.result import SETTING_COLUMNS, Selection, SelectionSettings
 from xflex_r.evaluation.selection.tails import Screened, screen_candidates
-from xflex_r.evaluation.study import District, Split, Study, prepare_districts
+from xflex_r.evaluation.study import DistrictDays, Split, Study, Subject
 from xflex_r.execution import Executor, Task
 from xflex_r.model import Model, XFlexForecast
 from xflex_r.notices import warn
@@ -82,10 +82,10 @@ def select(
             f"{did_you_mean(threshold, THRESHOLD_RULES)}"
         )
     space = SearchSpace(bulks, tails, tail_covariates, tail_levels)
-    districts = prepare_districts(
-        model, data, by=by, date=date, timeout=timeout, more_columns=space.columns
-    )
-    study = Study.plan(districts, folds, bands, seed, tail_level=space.tail_levels[0])
+    if not model.templates:
+        raise InputError("The automatic model chooses its own terms. Give a model with formulas.")
+    subject = Subject.of(model, data, by=by, date=date, timeout=timeout, also=space.columns)
+    study = Study.plan(subject, folds, bands, seed, tail_level=space.tail_levels[0])
     groups = {each: space.around(each.model) for each in study.splits}
     observed, failed = _observed_bands(study)
     screened = _screen(study, {each: groups[each] for each in observed}, executor or Executor())
@@ -108,7 +108,7 @@ def select(
     return Selection(chosen.reset_index(drop=True), candidates, failures, settings)
 
 
-def _observed_bands(study: Study) -> tuple[dict[District, np.ndarray], list[Failure]]:
+def _observed_bands(study: Study) -> tuple[dict[DistrictDays, np.ndarray], list[Failure]]:
     """Return the held-out days' bands, and leave out a district where they are all the same."""
     observed, flat = {}, []
     for district, splits in study.splits.items():
@@ -129,7 +129,7 @@ def _observed_bands(study: Study) -> tuple[dict[District, np.ndarray], list[Fail
 
 
 def _screen(
-    study: Study, groups: Mapping[District, Groups], executor: Executor
+    study: Study, groups: Mapping[DistrictDays, Groups], executor: Executor
 ) -> dict[Case, Screened]:
     """Fit each bulk formula once a fold, at every level that a candidate needs; then the tails."""
     cases = {

@@ -6,6 +6,7 @@ from typing import Any
 
 from xflex_r import evaluation
 from xflex_r.ensemble.network import Copula
+from xflex_r.evaluation.competitors.table import RULE
 from xflex_r.project import names
 from xflex_r.project.config.districts import only_districts
 from xflex_r.project.engine.step import Job, Work
@@ -17,7 +18,7 @@ def evaluate(job: Job) -> Work:
     settings = job.settings.evaluation
 
     def write() -> None:
-        result = evaluation.evaluate(**_study(job), against=settings.against)
+        result = evaluation.evaluate(**_study(job), against=[*settings.against, RULE])
         result.save(job.folder / names.EVALUATION)
 
     return Work(
@@ -44,7 +45,7 @@ def backtest(job: Job) -> Work:
         result = evaluation.backtest(members=archived(job), **_study(job), **chain)
         result.save(job.folder / names.BACKTEST)
 
-    return Work(write, job.settings.evaluation.model_dump(include={"scheme", "year_start"}) | chain)
+    return Work(write, job.settings.evaluation.model_dump(exclude={"enabled", "against"}) | chain)
 
 
 def _study(job: Job) -> dict[str, Any]:
@@ -55,6 +56,8 @@ def _study(job: Job) -> dict[str, Any]:
         "data": only_districts(results.training, results.model.days_),
         "bands": results.bands,
         "folds": evaluation.Folds(settings.scheme, settings.year_start),
+        "rule": evaluation.WindRule.parse(settings.rule) if settings.rule else None,
+        "costs": settings.costs,
         "timeout": job.settings.model.timeout,
         "executor": job.executor,
     }

@@ -28,6 +28,8 @@ _COLUMNS = ["district", "days", "last_date", "mean_score", "p_value"]
 def drift_table(rows: pd.DataFrame) -> pd.DataFrame:
     """Test each district's latest days, each at the shortest lead time that it has.
 
+    The windows of one day count as one day, whose score is their mean.
+
     Args:
         rows: district, date, lead_hours and pit.
 
@@ -39,10 +41,15 @@ def drift_table(rows: pd.DataFrame) -> pd.DataFrame:
     nearest = rows.sort_values(["date", "lead_hours"]).drop_duplicates(["district", "date"])
     found = []
     for district, own in nearest.groupby("district"):
-        age = (own["date"].iloc[-1] - own["date"]).dt.days.to_numpy()
-        pits = np.clip(own["pit"].to_numpy(float), *_PIT_LIMITS)[age < _MEMORY_DAYS]
+        pits = np.clip(own["pit"].to_numpy(float), *_PIT_LIMITS)
+        daily = (
+            pd.Series(map(NormalDist().inv_cdf, pits))
+            .groupby(own["date"].dt.normalize().to_numpy())
+            .mean()
+        )
+        age = (daily.index[-1] - daily.index).days
         if (days := int((age < RECENT_DAYS).sum())) >= LEAST_DAYS:
-            scores = np.array([NormalDist().inv_cdf(each) for each in pits])
+            scores = daily.to_numpy()[age < _MEMORY_DAYS]
             mean = scores[-days:].mean()
             found.append((district, days, own["date"].iloc[-1], mean, p_value(scores, days)))
     table = pd.DataFrame(found, columns=_COLUMNS)

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-from xflex_r.evaluation.stored import require_folder
-from xflex_r.evaluation.summaries import ALL_DISTRICTS
-from xflex_r.ingest.tables import write_table
-from xflex_r.notebook import summary_html
+from xflex_r.evaluation.competitors.table import SUBJECT
+from xflex_r.evaluation.decisions import REST_OF_TODAY, WHOLE_DAY, Decisions, DecisionSettings
+from xflex_r.evaluation.outcomes import OUTCOMES, WARNED, band_outcomes
+from xflex_r.evaluation.rows import within
+from xflex_r.evaluation.stored import Overview, Shown, write_tables
+from xflex_r.evaluation.summaries import counted, overall, with_all_districts
 from xflex_r.record.verification.drift import drift_table
-from xflex_r.record.verification.outcomes import band_outcomes
 from xflex_r.schema.members import pooled_leads
 from xflex_r.storage import PathLike
 
-_CELL = ["district", "lead_hours"]
+_CELL = ["district", "part", "lead_hours"]
 _SHOWN = {
+    "part": "part",
     "lead_hours": "lead",
     "days": "days",
     "crps": "CRPS",
@@ -28,36 +29,47 @@ _SHOWN = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Verification:
+class Verification(Shown, Decisions):
     """Issued forecasts beside what happened.
+
+    Where a forecast knew some of its day's faults, its ``part`` is ``"rest of today"``. Every table
+    keeps those apart from each ``"whole day"``.
 
     Attributes:
         rows: one for each issued forecast whose count is known.
         unissued: one for each day of a district that had no forecast, and whose count is known.
+        settings: the wind rule's column, and the costs.
     """
+
+    _LEAD = ("part", "lead_hours")
 
     rows: pd.DataFrame
     unissued: pd.DataFrame
+    settings: DecisionSettings = field(default_factory=DecisionSettings)
+
+    def _forecasts(self) -> pd.DataFrame:
+        tables = [each for each in (self.rows, self.unissued) if len(each)]
+        every = pd.concat(tables, ignore_index=True)
+        return every.assign(
+            model=SUBJECT,
+            lead_hours=pooled_leads(every["lead_hours"]),
+            part=every["so_far"].isna().map({True: WHOLE_DAY, False: REST_OF_TODAY}),
+        )
 
     def scores(self) -> pd.DataFrame:
-        """Return the scores by district and lead time, and for several districts their whole.
+        """Return the scores by district, part and lead time, and for several districts their whole.
 
         Returns:
             The days, the mean CRPS, its ``skill`` over climatology, the coverage of the 50% and
             90% ranges, and the hits, misses and false alarms. ``unissued`` counts the days with
             no forecast; a bad one of those is a miss.
         """
-        every = pd.concat(
-            [each for each in (self.rows, self.unissued) if len(each)], ignore_index=True
-        )
-        every["lead_hours"] = pooled_leads(every["lead_hours"])
-        if every["district"].nunique() > 1:
-            every = pd.concat([every, every.assign(district=ALL_DISTRICTS)], ignore_index=True)
-        counts, issued = every["faults"], every["band"].notna()
+        every = with_all_districts(self._forecasts())
+        issued = every["band"].notna()
         means = every[[*_CELL, "crps", "climatology_crps"]].assign(
             compared=every["crps"].where(every["climatology_crps"].notna()),
-            coverage_50=counts.between(every["q0.25"], every["q0.75"]).astype(float).where(issued),
-            coverage_90=counts.between(every["q0.05"], every["q0.95"]).astype(float).where(issued),
+            coverage_50=within(every, 0.25, 0.75).astype(float).where(issued),
+            coverage_90=within(every).astype(float).where(issued),
         )
         table = means.groupby(_CELL).mean()
         table.insert(0, "days", issued.groupby([every[name] for name in _CELL]).sum())
@@ -71,37 +83,34 @@ class Verification:
         """Return each district's test of whether its recent counts have left the forecasts."""
         return drift_table(self.rows)
 
-    def _overall(self) -> pd.DataFrame:
-        table = self.scores()
-        if (together := table["district"] == ALL_DISTRICTS).any():
-            table = table[together]
-        shown = table[list(_SHOWN)].rename(columns=_SHOWN)
-        for band in ("amber", "red"):
-            parts = table[[f"{band}_{each}" for each in ("hits", "misses", "false_alarms")]]
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return every table, by the name of its file."""
+        return {
+            "scores": self.scores(),
+            **self._decision_tables(),
+            "drift": self.drift(),
+            "unissued": self.unissued,
+            "verified": self.rows,
+        }
+
+    def _overview(self) -> Overview:
+        table, dates = overall(self.scores()), self.rows["date"]
+        shown = table[list(_SHOWN)].rename(columns=_SHOWN).round(3)
+        for band in WARNED:
+            parts = table[[f"{band}_{each}" for each in OUTCOMES]]
             shown[band] = parts.astype(str).agg("/".join, axis=1)
-        return shown
-
-    def _scope(self) -> str:
-        dates = self.rows["date"]
-        lacking = f" {len(self.unissued):,} more had none." if len(self.unissued) else ""
-        return (
-            f"{len(self.rows):,} forecasts, of {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}."
-            f"{lacking} Bands show hits/misses/false alarms; amber means amber or worse."
-        )
-
-    def summary(self) -> str:
-        """Return the scores of all districts together by lead time, as text."""
-        table = self._overall().to_string(index=False, float_format="{:.3g}".format)
-        return f"{self._scope()}\n{table}"
+        span = f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
+        title = f"{counted(len(dates), 'forecast')}, of {span}"
+        notes = ["The bands show hits/misses/false alarms. Amber means amber or worse."]
+        if len(self.unissued):
+            notes.append(f"There was no forecast for {counted(len(self.unissued), 'more day')}.")
+        return Overview(title, shown, [*notes, *self.verdict()])
 
     def __repr__(self) -> str:
-        return f"<Verification of {len(self.rows):,} forecasts>"
-
-    def _repr_html_(self) -> str:
-        return summary_html("Verification", table=self._overall(), notes=[self._scope()])
+        return f"<Verification of {counted(len(self.rows), 'forecast')}>"
 
     def save(self, folder: PathLike) -> None:
-        """Write verified.csv, unissued.csv, scores.csv and drift.csv.
+        """Write every table as CSV.
 
         Args:
             folder: where to write them.
@@ -109,7 +118,4 @@ class Verification:
         Raises:
             InputError: the folder cannot be written.
         """
-        require_folder(folder)
-        tables = {"unissued": self.unissued, "scores": self.scores(), "drift": self.drift()}
-        for name, table in (tables | {"verified": self.rows}).items():
-            write_table(table, Path(folder) / f"{name}.csv")
+        write_tables(folder, self.tables())
