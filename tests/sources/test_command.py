@@ -60,6 +60,9 @@ def test_a_model_chooses_the_variables(run_cli, open_meteo, sites_file, tmp_path
     monkeypatch.setattr("xflex_r.model.saved.load", lambda path: model)
     fetch = ["fetch", "forecast", "--sites", sites_file, "--base-url", open_meteo.url]
     run_cli(*fetch, "--model", sites_file, "--hours", 3, "-o", tmp_path)
-    assert open_meteo.asked("/v1/ensemble")[0].query["hourly"] == "wind_gusts_10m,precipitation"
+    assert (
+        open_meteo.asked("/v1/ensemble")[0].query["hourly"]
+        == "wind_speed_10m,wind_gusts_10m,precipitation"
+    )
     model.columns = ["wind", "rain"]
     assert "--features" in run_cli(*fetch, "--model", sites_file, "-o", tmp_path, status=1).output

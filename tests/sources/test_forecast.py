@@ -5,11 +5,12 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from stand_ins import Ecmwf
+from stand_ins import Ecmwf, Weather
 from stand_ins.server import Reply
 
-from xflex_r.errors import InputError, XFlexWarning
+from xflex_r.errors import InputError, ShortfallWarning, XFlexWarning
 from xflex_r.features import weather_features
+from xflex_r.notices import quietly
 from xflex_r.sources import SourceUnavailableError, fetch_forecast, list_runs, prune_runs
 from xflex_r.sources import ecmwf as ecmwf_module
 from xflex_r.sources.grib_box import cut_field
@@ -90,6 +91,45 @@ class TestOpenMeteo:
         with pytest.warns(XFlexWarning, match="late hours of gusts"):
             assert fetch(hours=120).fetched
 
+    def test_an_older_runs_gusts_are_left_out_and_that_is_said_each_time(
+        self, open_meteo, fetch, sites
+    ):
+        def gusts(run):
+            table = weather_features(
+                run.files, sites, features="fg10_max", day_start=6, tolerant=True
+            )
+            return table.groupby("lead_hours")["fg10_max"].max().dropna()
+
+        open_meteo.weather.storm("2026-01-24", near=(45, -62))
+        assert gusts(fetch(hours=120))[96] > 30
+        open_meteo.older_gusts = Weather()
+        open_meteo.run -= SIX_HOURS
+        for _ in range(2):
+            with pytest.warns(ShortfallWarning, match="gusts after 90 hours are left out"):
+                run = fetch(hours=120)
+        with quietly():
+            assert gusts(run).index.max() < 72
+
+    @pytest.mark.parametrize(("allowed", "fetched"), [(10_000, 4), (120, 2), (70, 1)])
+    def test_the_free_calls_decide_how_many_runs_a_day(
+        self, open_meteo, fetch, monkeypatch, allowed, fetched
+    ):
+        monkeypatch.setattr("xflex_r.sources.open_meteo.forecast.CALLS_A_DAY", allowed)
+        runs = set()
+        for open_meteo.run in pd.date_range("2026-01-20", periods=5, freq="6h"):
+            runs.add(fetch().base_time)
+        assert sorted(runs) == list(pd.date_range("2026-01-20", "2026-01-21", fetched + 1))
+
+    def test_without_metadata_the_last_value_tells_the_run(self, open_meteo, fetch, sites):
+        open_meteo.has_metadata, open_meteo.published_hours = False, {None: 360}
+        open_meteo.run = pd.Timestamp(api.clock.now()).floor("12h") - 4 * SIX_HOURS
+        run = fetch()
+        assert run.base_time == open_meteo.run
+        assert_true_first_day(run, sites, open_meteo, 4)
+        open_meteo.run -= pd.Timedelta(days=6)
+        with pytest.warns(ShortfallWarning, match="may be old.*API_SYNC_APIKEYS"):
+            fetch(variables=["t2m"])
+
     def test_a_named_run_must_be_the_latest_or_held(self, open_meteo, fetch):
         fetch(base_time="2026-01-20T07:00+01:00")
         open_meteo.run += SIX_HOURS
@@ -108,10 +148,10 @@ class TestOpenMeteo:
         many = pd.DataFrame({"latitude": np.arange(40.0, 50), "longitude": -62.0})
         open_meteo.fail(Reply({"reason": "Hourly API limit"}, 429), path="/v1/", after=3, times=1)
         with pytest.raises(SourceUnavailableError, match="Hourly"):
-            fetch(many, hours=3)
+            fetch(many, hours=3, variables=["tp", "ws10"])
         calls = pd.Series(*reversed(list(zip(*open_meteo.calls, strict=True))))
         assert calls.rolling("60s").sum().max() == pytest.approx(40.8)
-        fetch(many, hours=3)
+        fetch(many, hours=3, variables=["tp", "ws10"])
         assert sum(weight for _, weight in open_meteo.calls) == pytest.approx(10 * (10.2 + 1))
 
     def test_runs_for_other_sites_or_variables_are_set_aside(
@@ -233,6 +273,30 @@ class TestEcmwf:
                 fetch(base_url=broken.url)
             assert not ecmwf.requests
             assert fetch(base_url=None).fetched
+
+    @pytest.mark.parametrize("status", [401, 403])
+    def test_a_stray_refusal_costs_nothing(self, ecmwf, fetch, status):
+        for ending in ("-0h-oper-fc.index", "-6h-enfo-ef.index", ".grib2"):
+            ecmwf.fail(Reply(b"", status), path=ending, times=1)
+        ecmwf.run = pd.Timestamp(api.clock.now()).floor("6h")
+        assert fetch().base_time == ecmwf.run
+
+    @pytest.mark.parametrize(("status", "path"), [(401, ""), (403, ".index"), (403, ".grib2")])
+    def test_every_server_is_asked_before_an_older_run_will_do(self, ecmwf, fetch, status, path):
+        with Ecmwf(members=2, area=(46, -66, 43.5, -60), run=ecmwf.run) as mirror:
+            run = f"{ecmwf.run:%Y%m%d%H}0000"
+            mirror.fail(Reply(b"", status), path=run if path == ".index" else path)
+            assert fetch(mirror=mirror.url).base_time == ecmwf.run
+            assert mirror.requests
+
+    def test_a_run_that_stays_refused_is_named(self, ecmwf, fetch):
+        ecmwf.fail(Reply(b"", 403), path=f"{ecmwf.run:%Y%m%d%H}0000")
+        with pytest.warns(XFlexWarning, match="is refused.*403.*latest whole one"):
+            assert fetch().base_time == ecmwf.run - SIX_HOURS
+
+    def test_a_named_mirror_cannot_go_with_an_address(self, fetch):
+        with pytest.raises(InputError, match="cannot go with .base_url"):
+            fetch(mirror="aws")
 
     def test_the_gust_is_followed_through_its_change_of_name(self, ecmwf, fetch, sites):
         ecmwf.members = 1

@@ -1,5 +1,6 @@
 """History from Open-Meteo and the CDS, against the stand-ins' synthetic weather."""
 
+import json
 import logging
 from datetime import date, timedelta
 
@@ -72,6 +73,33 @@ def test_days_of_nulls_are_fetched_again(open_meteo, fetch, sites):
     open_meteo.history_until = "2024-04-01"
     assert_true_day(fetch(), sites, open_meteo, "2024-03-04")
     assert spans(open_meteo) == [("2024-03-04", "2024-03-06")]
+
+
+def test_unpublished_days_are_looked_for_at_one_cell(open_meteo, fetch):
+    last = open_meteo.history_until.date()
+    fetch(last - timedelta(days=20), "2999-01-01")
+    open_meteo.calls.clear()
+    assert not fetch(last, "2999-01-01").fetched
+    assert [weight for _, weight in open_meteo.calls] == [1]
+    open_meteo.history_until += timedelta(days=1)
+    assert fetch(last, "2999-01-01").last_day == last + timedelta(days=1)
+
+
+def test_a_new_folder_takes_the_nearest_cell_and_an_old_one_keeps_its_own(
+    open_meteo, fetch, sites, tmp_path
+):
+    open_meteo.sea = {(45.0, -62.0)}
+    assert_true_day(fetch(), sites, open_meteo, "2024-03-03")
+    old = tmp_path / "old"
+    options = {"variables": ["ws10", "tp"], "base_url": open_meteo.url}
+    first = fetch_history(sites, "2024-03-02", "2024-03-03", old, cell_selection="land", **options)
+    receipt = first.files[0].with_name(".fetched.json")
+    as_released = json.loads(receipt.read_text())
+    del as_released["cell_selection"], as_released["shortfalls"]
+    receipt.write_text(json.dumps(as_released))
+    assert fetch_history(sites, "2024-03-02", "2024-03-09", old, **options).files == first.files
+    assert open_meteo.requests[-1].query["cell_selection"] == "land"
+    assert spans(open_meteo)[-1] == ("2024-03-05", "2024-03-10")
 
 
 def test_an_end_in_the_future_stops_at_the_present(open_meteo, fetch):
@@ -227,3 +255,11 @@ class TestCds:
         cds.fail(lambda: waits.append(cds_module.MAX_QUEUE.total_seconds()), path="/jobs")
         with pytest.raises(SourceUnavailableError, match="queue for 6 hours"):
             fetch()
+
+    @pytest.mark.parametrize(("expired", "jobs"), [(set(), 1), ({"0"}, 2)])
+    def test_a_request_keeps_its_place_in_the_queue(self, cds, fetch, waits, expired, jobs):
+        cds.fail(lambda: waits.append(61), path="/execution", times=1)
+        with pytest.raises(SourceUnavailableError, match="keeps its place"):
+            fetch(queue_wait=timedelta(minutes=1))
+        cds.expired = set(expired)
+        assert fetch().fetched and len(cds.jobs) == jobs

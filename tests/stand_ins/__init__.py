@@ -7,9 +7,21 @@ with OpenMeteo() as server:
 """
 
 from stand_ins.cds import Cds
+from stand_ins.dynamical import Dynamical
 from stand_ins.ecmwf import Ecmwf
 from stand_ins.open_meteo import OpenMeteo
-from stand_ins.server import FAULTS, Webhook, latest_run, no_waiting
+from stand_ins.server import FAULTS, latest_run, no_waiting
 from stand_ins.weather import Weather
+from stand_ins.webhooks import Webhook
 
-__all__ = ["FAULTS", "Cds", "Ecmwf", "OpenMeteo", "Weather", "Webhook", "latest_run", "no_waiting"]
+__all__ = [
+    "FAULTS",
+    "Cds",
+    "Dynamical",
+    "Ecmwf",
+    "OpenMeteo",
+    "Weather",
+    "Webhook",
+    "latest_run",
+    "no_waiting",
+]

@@ -35,6 +35,7 @@ class Cds(StandIn):
     key: The key to insist on.
     history_until: The last hour that it has.
     status: What every job is said to be: successful, accepted or failed.
+    expired: The numbers of the jobs that it has forgotten, as text.
     licence_accepted: Whether the user has agreed to the licence.
     """
 
@@ -42,7 +43,7 @@ class Cds(StandIn):
         super().__init__(weather)
         self.key, self.status, self.licence_accepted = "synthetic-cds-key", "successful", True
         self.history_until = pd.Timestamp(clock.now()).floor("h") - pd.Timedelta(days=5)
-        self.jobs = []
+        self.jobs, self.expired = [], set()
         self._files = {}
 
     def answer(self, request):
@@ -58,6 +59,8 @@ class Cds(StandIn):
                 return Reply({"id": dataset})
             case ["retrieve", "v1", "processes", dataset, "execution"]:
                 return self._submit(dataset, json.loads(request.body)["inputs"])
+            case ["retrieve", "v1", "jobs", job, *_] if job in self.expired:
+                return problem(404, "job not found", job)
             case ["retrieve", "v1", "jobs", job]:
                 return Reply(self._job(job, self.status))
             case ["retrieve", "v1", "jobs", job, "results"] if self.status == "failed":
@@ -86,6 +89,7 @@ class Cds(StandIn):
         if (dataset, inputs) not in self.jobs:
             self._files[str(len(self.jobs))] = self._result(dataset, inputs, times)
         self.jobs.append((dataset, inputs))
+        self.expired.discard(str(self.jobs.index((dataset, inputs))))
         return Reply(self._job(str(self.jobs.index((dataset, inputs))), "accepted"), 201)
 
     def _result(self, dataset, inputs, times):

@@ -39,6 +39,9 @@ class OpenMeteo(StandIn):
     history_until: The last hour of ERA5, after which come nulls.
     published_hours: How far the run reaches, by their name of a variable or under None for all.
     key: The key to insist on.
+    has_metadata: False for a server of one's own, which has no meta.json by default.
+    older_gusts: A ``Weather`` whose gusts are served after 90 hours, as an older run's might be.
+    sea: Cells that are passed over for the one to their north, unless cell_selection is nearest.
     """
 
     def __init__(self, weather=None, *, run=None, members=50):
@@ -46,7 +49,7 @@ class OpenMeteo(StandIn):
         self.run, self.deterministic_run, self.members = run or latest_run(), None, members
         self.history_until = pd.Timestamp(clock.now()).floor("D") - pd.Timedelta(days=5, hours=1)
         self.published_hours = {None: 144}
-        self.key = None
+        self.key, self.has_metadata, self.older_gusts, self.sea = None, True, None, set()
         #: The time and weight of each request, as the free service counts them.
         self.calls = []
 
@@ -55,7 +58,7 @@ class OpenMeteo(StandIn):
 
     def answer(self, request):
         for model in _MODELS["/v1/ensemble"]:
-            if request.path == f"/data/{model}/static/meta.json":
+            if self.has_metadata and request.path == f"/data/{model}/static/meta.json":
                 return self._metadata(self._run(model.endswith("ensemble")))
         query = request.query
         if request.path not in _MODELS:
@@ -69,11 +72,16 @@ class OpenMeteo(StandIn):
         is_history, is_ensemble = request.path == "/v1/archive", request.path == "/v1/ensemble"
         if is_history and times[-1].date() > clock.now().date():
             return error("Parameter 'end_date' is out of allowed range from 1940-01-01 to today")
+        if query.get("cell_selection", "land") not in ("land", "sea", "nearest"):
+            return error("Cannot initialize GridSelectionMode from invalid String value.")
         points = list(zip(query["latitude"].split(","), query["longitude"].split(","), strict=True))
         members = np.arange(self.members + 1 if is_ensemble else 1)
         weight = len(points) * max(1, len(names) * len(members) / 10 * max(1, len(times) / 336))
         if len(points) > 1000 or weight > 5000:
             return error("Your API call requests too much data.")
+        today = sum(each for time, each in self.calls if time.date() == clock.now().date())
+        if not self.key and today >= 10_000:
+            return error("Daily API request limit exceeded. Please try again tomorrow.", 429)
         self.calls.append((clock.now(), weight))
         run = None if is_history else self._run(is_ensemble)
         places = [self._place(point, names, times, members, run, query) for point in points]
@@ -99,7 +107,14 @@ class OpenMeteo(StandIn):
 
     def _place(self, point, names, times, members, run, query):
         north, east = (round(float(each) * 4) / 4 for each in point)
+        if (north, east) in self.sea and query.get("cell_selection") != "nearest":
+            north += 0.25
         weather = self.weather.at(north, east, times, members)
+        if self.older_gusts and run is not None:
+            late = times > run + pd.Timedelta(hours=90)
+            weather["fg10"][:, late] = self.older_gusts.at(north, east, times[late], members)[
+                "fg10"
+            ]
         hourly = {"time": np.datetime_as_string(times.to_numpy(), "m").tolist()}
         units = {"time": "iso8601"}
         for name in names:

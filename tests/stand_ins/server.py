@@ -59,6 +59,8 @@ def ranged(request, content):
     parts = {}
     for span in request.headers["Range"].removeprefix("bytes=").split(","):
         first, last = span.split("-")
+        if not first:
+            first, last = max(0, len(content) - int(last)), ""
         first, last = int(first), min(int(last or len(content)), len(content) - 1)
         if first >= len(content):
             return Reply(b"", 416)
@@ -171,17 +173,3 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
-
-
-class Webhook(StandIn):
-    """``messages`` holds what it accepted."""
-
-    def __init__(self):
-        super().__init__()
-        self.messages = []
-
-    def answer(self, request):
-        if request.method != "POST" or request.headers["Content-Type"] != "application/json":
-            return Reply(b"invalid_payload", 400)
-        self.messages.append(json.loads(request.body))
-        return Reply(b"ok")

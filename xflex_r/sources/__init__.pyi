@@ -1,3 +1,5 @@
+from .archive import FetchedArchive as FetchedArchive
+from .fetch import fetch_archive as fetch_archive
 from .fetch import fetch_forecast as fetch_forecast
 from .fetch import fetch_history as fetch_history
 from .history import FetchedHistory as FetchedHistory

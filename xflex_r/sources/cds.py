@@ -6,27 +6,34 @@ on its own it would retry for hours and wait in the queue for ever.
 
 from __future__ import annotations
 
+import json
 import re
 import shutil
 import tempfile
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from xflex_r.errors import InputError, XFlexError, listing
 from xflex_r.sources import clock
 from xflex_r.sources.console import say, size_text
-from xflex_r.sources.folder import Record, require_packages
+from xflex_r.sources.folder import Receipt, require_packages
 from xflex_r.sources.history import Gap
-from xflex_r.sources.http import Answer, Http, SourceUnavailableError, explanation
-from xflex_r.sources.wanted import CELL, Point, box_around, choose_variables
-from xflex_r.storage import content_sha256
+from xflex_r.sources.http import (
+    Answer,
+    FailedRequestError,
+    Http,
+    SourceUnavailableError,
+    explanation,
+)
+from xflex_r.sources.wanted import CELL, Order, box_around, choose_variables
+from xflex_r.storage import content_sha256, write_text
 
 ADDRESS = "https://cds.climate.copernicus.eu/api"
 CREDIT = (
@@ -66,43 +73,53 @@ _BYTES_A_VALUE = 4
 _MAX_BYTES = 4_000_000_000
 
 
+class StillQueuedError(SourceUnavailableError):
+    """The wait is over, and the request keeps its place in the queue."""
+
+
+class _Ticket(NamedTuple):
+    """A request, and the CDS's reply to it, which names its job."""
+
+    request: dict[str, Any]
+    reply: str | None = None
+
+
 class CdsHistory:
     """A month at a time, which is how the CDS stores it and is within its limits on a request."""
 
     period = "M"
 
-    def __init__(
-        self,
-        points: list[Point],
-        variables: Iterable[str] | None,
-        product: str,
-        base_url: str | None,
-        *,
-        offline: bool,
-    ) -> None:
+    def __init__(self, order: Order) -> None:
         require_packages("cdsapi")
-        if product not in _DATASETS:
-            raise InputError(f"The CDS gives {listing(_DATASETS)}, and not {product!r}.")
+        product = order.product
         self._dataset, step, first_day = _DATASETS[product]
-        self._box = box = box_around(points, step)
+        self._box = box = box_around(order.points, step)
         self._cells = round(
             ((box.north - box.south) / step + 1) * ((box.east - box.west) / step + 1)
         )
-        self._url, self._key = ("", "") if offline else _credentials(base_url)
+        self._url, self._key = ("", "") if order.offline else _credentials(order.base_url)
         self._client: Any = None
+        self._wait = MAX_QUEUE if order.queue_wait is None else order.queue_wait
         self._deadline = clock.now()
+        #: The request under way, and where its place in the queue is kept.
+        self._ticket, self._ticket_file = _Ticket({}), Path()
         self.http = Http("The CDS", secrets=[self._key, self._key.rpartition(":")[2]])
         self.reach = first_day, clock.now().date() - _DELAY
-        self.record = Record(
+        self.receipt = Receipt(
             provider="cds",
             product=product,
             credit=CREDIT,
-            variables=choose_variables(variables, _VARIABLES[product], f"The CDS's {product}"),
+            variables=choose_variables(
+                order.variables, _VARIABLES[product], f"The CDS's {product}"
+            ),
             box=box,
         )
 
-    def fitted(self, dataset: xr.Dataset, record: Record) -> xr.Dataset | None:
-        return dataset if record.box == self._box else None
+    def fitted(self, dataset: xr.Dataset, receipt: Receipt) -> xr.Dataset | None:
+        return dataset if receipt.box == self._box else None
+
+    def daily_cost(self) -> str:
+        return "The CDS: free, and about one small request a day once the history is there."
 
     def requests(self, gaps: list[Gap]) -> list[Gap]:
         if max(map(self._size, gaps)) > _MAX_BYTES:
@@ -117,7 +134,7 @@ class CdsHistory:
         return gaps
 
     def get(self, gap: Gap, work: Path) -> xr.Dataset | None:
-        names = _VARIABLES[self.record.product]
+        names = _VARIABLES[self.receipt.product]
         request = {
             "variable": [names[name] for name in gap.variables],
             "year": [f"{gap.first:%Y}"],
@@ -128,9 +145,9 @@ class CdsHistory:
             "data_format": "netcdf",
             "download_format": "unarchived",
         }
-        if self.record.product == "era5":
+        if self.receipt.product == "era5":
             request["product_type"] = ["reanalysis"]
-        if (result := self._retrieve(request)) is None:
+        if (result := self._collect(request, work)) is None:
             return None
         location, size = result
         limit = 20_000_000 + 4 * self._size(gap)
@@ -153,11 +170,33 @@ class CdsHistory:
     def _size(self, gap: Gap) -> int:
         return self._cells * 24 * gap.days * len(gap.variables) * _BYTES_A_VALUE
 
-    def _retrieve(self, request: dict[str, Any]) -> tuple[str, int] | None:
+    def _collect(self, request: dict[str, Any], work: Path) -> tuple[str, int] | None:
+        """Wait for this month's job that an earlier fetch left in the queue, or else a new one."""
+        month = [self._url, self._dataset, request | {"day": request["day"][0]}]
+        self._ticket_file = path = work / f"queued-{content_sha256(month)[:16]}.json"
+        tickets = [_Ticket(request)]
+        with suppress(OSError, ValueError, TypeError):
+            tickets.insert(0, _Ticket(**json.loads(path.read_bytes())))
+        result = None
+        for ticket in tickets:
+            try:
+                result = self._retrieve(ticket)
+            except (StillQueuedError, FailedRequestError):
+                raise
+            except XFlexError:
+                path.unlink(missing_ok=True)
+                if ticket.reply is None:
+                    raise
+            else:  # Otherwise the earlier job has failed or expired, and a new one takes its place.
+                break
+        path.unlink(missing_ok=True)
+        return result
+
+    def _retrieve(self, ticket: _Ticket) -> tuple[str, int] | None:
         """Return the address and size of a request's result, once the CDS has made it."""
-        self._deadline = clock.now() + MAX_QUEUE
+        self._ticket, self._deadline = ticket, clock.now() + self._wait
         try:
-            result = self._connected().retrieve(self._dataset, request)
+            result = self._connected().retrieve(self._dataset, ticket.request)
             return str(result.location), int(result.content_length)
         except XFlexError:
             raise
@@ -206,19 +245,27 @@ class CdsHistory:
         import requests
 
         if clock.now() > self._deadline:
-            raise SourceUnavailableError(
-                f"A request has been in the CDS's queue for {MAX_QUEUE.seconds // 3600} hours. "
-                "Try again later."
+            hours = self._wait // timedelta(hours=1)
+            waited = f"for {hours} hours" if hours > 1 else "for as long as we can wait"
+            raise StillQueuedError(
+                f"A request has been in the CDS's queue {waited}. It keeps its place, and the "
+                "next fetch collects it."
             )
+        is_new_job = request.method == "POST" and request.url.endswith("/execution")
 
         def read(answer: Answer) -> requests.Response:
             if answer.status < 400 and not isinstance(answer.json(), dict):
                 raise answer.is_not("a reply of the CDS")
+            if is_new_job and answer.status < 400:
+                ticket = self._ticket._replace(reply=answer.body.decode())
+                write_text(self._ticket_file, json.dumps(ticket._asdict()))
             response = requests.Response()
             response.status_code, response._content = answer
             response.request, response.url, response.reason = request, request.url, ""
             return response
 
+        if is_new_job and self._ticket.reply:
+            return read(Answer(201, self._ticket.reply.encode()))
         return self.http.ask(
             request.url,
             read,

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -17,11 +15,19 @@ from xflex_r.progress import progress
 from xflex_r.sources import clock
 from xflex_r.sources.clock import time_text
 from xflex_r.sources.console import say, size_text
-from xflex_r.sources.folder import Record, require_packages
+from xflex_r.sources.folder import Receipt, require_packages
 from xflex_r.sources.grib_box import cut_field
-from xflex_r.sources.http import Answer, BadAnswerError, Http, SourceUnavailableError
+from xflex_r.sources.http import (
+    Answer,
+    BadAnswerError,
+    FailedRequestError,
+    Http,
+    SourceUnavailableError,
+    checked_address,
+    connections,
+)
 from xflex_r.sources.runs import FetchedRun, RunShelf
-from xflex_r.sources.wanted import CELL, Point, box_around, choose_variables
+from xflex_r.sources.wanted import CELL, Order, box_around, choose_variables
 from xflex_r.storage import atomic_path
 
 CREDIT = (
@@ -55,12 +61,12 @@ _RUNS_TO_TRY = 16
 _CYCLE_50R1 = datetime(2026, 5, 12)
 #: Where those runs ended, until they were lengthened.
 _SHORT_RUN_HOURS = 90
-_CONNECTIONS = 4
 _MAX_INDEX_BYTES = 30_000_000
 _MAX_FIELD_BYTES = 100_000_000
 _BYTES_A_REQUEST = 16_000_000
-#: A bucket that may not be listed answers 403 for a file that it lacks.
-_ABSENT = (403, 404)
+_BYTES_A_FIELD = 800_000
+_PUBLISHED_AFTER = timedelta(hours=9)
+_ABSENT = (404,)
 
 
 class _IncompleteError(SourceUnavailableError):
@@ -85,76 +91,80 @@ class _Field(NamedTuple):
 class EcmwfForecast:
     """The ensemble's 50 members and the deterministic run, cut to the sites' box."""
 
-    def __init__(
-        self,
-        points: list[Point],
-        variables: Iterable[str] | None,
-        hours: int,
-        base_url: str | None,
-        mirror: str | None,
-    ) -> None:
+    def __init__(self, order: Order) -> None:
         require_packages("eccodes")
-        if mirror is not None and mirror not in MIRRORS:
-            raise InputError(Setting("mirror"), f" must be one of {listing(MIRRORS)}.")
-        in_order = sorted(MIRRORS, key=lambda name: name != mirror)
-        self._roots = [base_url] if base_url else [MIRRORS[name] for name in in_order]
-        self._box = box_around(points, CELL)
+        self._roots = _servers(order.base_url, order.mirror)
+        self._box, hours = box_around(order.points, CELL), order.hours
         self._steps = range(0, hours + _STEP_HOURS, _STEP_HOURS)
         self._indexes: dict[str, list[_Field] | None] = {}
-        self.http = Http("ECMWF", redirects=not base_url)
-        self.record = Record(
+        self._failures: dict[str, str] = {}
+        self._refusal = ""
+        is_official = set(self._roots) <= set(MIRRORS.values())
+        # Its servers are known to answer 401 or 403 at random.
+        self.http = Http("ECMWF", redirects=is_official, keyless=True)
+        self.receipt = Receipt(
             provider="ecmwf",
             product="open-data",
             credit=CREDIT,
-            variables=choose_variables(variables, _PARAMETERS, "ECMWF's open data"),
+            variables=choose_variables(order.variables, _PARAMETERS, "ECMWF's open data"),
             box=self._box,
             hours=self._steps[-1],
         )
 
-    def fetch(self, shelf: RunShelf, base_time: datetime | None) -> FetchedRun:
-        """Return a named run or the latest whole one, from the first server that can give it."""
-        failures: list[str] = []
-        for root in self._roots:
-            if failures:
-                say(f"{failures[-1]} Trying a mirror.")
-            try:
-                return self._run(root, shelf, base_time) if base_time else self._latest(root, shelf)
-            except SourceUnavailableError as error:
-                failures.append(str(error))
-        raise SourceUnavailableError(" ".join(dict.fromkeys(failures)))
+    def daily_cost(self) -> str:
+        """Say how much a day's runs are to download."""
+        fields = len(self._steps) * (_MEMBERS + 1) * len(self.receipt.variables)
+        size = fields * _BYTES_A_FIELD
+        return (
+            f"ECMWF: up to about {size_text(4 * size)} a day, for 4 weather runs of "
+            f"{size_text(size)}, however few the sites."
+        )
 
-    def _latest(self, root: str, shelf: RunShelf) -> FetchedRun:
+    def fetch(self, shelf: RunShelf, base_time: datetime | None) -> FetchedRun:
+        """Return a named run, or the latest that any server has whole."""
         now = clock.now()
         newest = now - (now - datetime.min) % _BETWEEN_RUNS
-        partly = []
-        for run in (newest - back * _BETWEEN_RUNS for back in range(_RUNS_TO_TRY)):
-            try:
-                found = shelf.held(run) or (
-                    self._is_begun(root, run) and self._run(root, shelf, run)
-                )
-            except _IncompleteError as error:
-                partly.append(str(error))
-                continue
-            if found:
-                if partly:
-                    warn(f"{partly[0]} The run of {time_text(run)} is the latest whole one.")
+        recent = [newest - back * _BETWEEN_RUNS for back in range(_RUNS_TO_TRY)]
+        passed_over: list[str] = []
+        for run in [base_time] if base_time else recent:
+            if found := shelf.held(run) or self._from_any_server(shelf, run, passed_over):
+                if newer := [each for each in passed_over if time_text(run) not in each]:
+                    warn(f"{newer[0]} The run of {time_text(run)} is the latest whole one.")
                 return found
-        raise SourceUnavailableError(
-            f"ECMWF has no whole run from the last {_RUNS_TO_TRY // 4} days. "
-            + (f"{partly[0]} Try again later." if partly else "Check the address.")
+        absent = (
+            f"ECMWF has no run of {time_text(base_time)}. A run is published 7 to 9 hours after "
+            "its start, and ECMWF's own server keeps it for only a few days."
+            if base_time
+            else f"ECMWF has no whole run from the last {_RUNS_TO_TRY // 4} days."
         )
+        causes = [*passed_over[:1], *self._failures.values()]
+        if base_time and passed_over:
+            raise SourceUnavailableError(" ".join(causes))
+        raise SourceUnavailableError(" ".join([absent, *(causes or ["Check the address."])]))
+
+    def _from_any_server(
+        self, shelf: RunShelf, run: datetime, passed_over: list[str]
+    ) -> FetchedRun | None:
+        """Ask every server for a run before an older one will do. One that fails is left out."""
+        for root in [each for each in self._roots if each not in self._failures]:
+            self._refusal = ""
+            try:
+                if self._is_begun(root, run):
+                    return shelf.add(run, partial(self._build, run, self._plan(root, run)))
+                if self._refusal and clock.now() - run > _PUBLISHED_AFTER:
+                    passed_over.append(f"The run of {time_text(run)} is refused. {self._refusal}")
+            except _IncompleteError as error:
+                passed_over.append(f"{error} {self._refusal}".strip())
+            except SourceUnavailableError as error:
+                self._failures[root] = str(error)
+                if len(self._failures) == len(self._roots):
+                    raise SourceUnavailableError(" ".join(self._failures.values())) from None
+                say(f"{error} Trying another server.")
+        return None
 
     def _is_begun(self, root: str, run: datetime) -> bool:
         files = [(0, False), (self._steps[-1], True)]
         return any(self._index(root, run, *each) is not None for each in files)
-
-    def _run(self, root: str, shelf: RunShelf, run: datetime) -> FetchedRun:
-        if not self._is_begun(root, run):
-            raise SourceUnavailableError(
-                f"ECMWF has no run of {time_text(run)}. A run is published 7 to 9 hours after its "
-                "start, and ECMWF's own server keeps it for only a few days."
-            )
-        return shelf.add(run, partial(self._build, run, self._plan(root, run)))
 
     def _plan(self, root: str, run: datetime) -> list[_Field]:
         """List every field before any is fetched, since a run appears step by step."""
@@ -162,7 +172,7 @@ class EcmwfForecast:
             raise _IncompleteError(run, f"the ensemble has no step of {self._steps[-1]} h")
         files = [(step, ensemble) for step in self._steps for ensemble in (False, True)]
         indexes = {}
-        with progress("Reading ECMWF's indexes", len(files)) as advance, _threads() as pool:
+        with progress("Reading ECMWF's indexes", len(files)) as advance, connections() as pool:
             found = pool.map(lambda each: self._index(root, run, *each), files)
             for file, index in zip(files, found, strict=True):
                 indexes[file] = index
@@ -179,7 +189,7 @@ class EcmwfForecast:
             if (index := indexes[step, ensemble]) is None:
                 raise _IncompleteError(run, f"{part} has no step of {step} h")
             held = {(field.variable, field.member) for field in index}
-            for name in self.record.variables:
+            for name in self.receipt.variables:
                 wanted = {(name, member) for member in ((members or {1}) if ensemble else {0})}
                 if wanted <= held or (step == 0 and name in _EMPTY_AT_THE_START):
                     continue
@@ -202,7 +212,7 @@ class EcmwfForecast:
             f"{run:%Y%m%d%H}0000-{step}h-{stream}-{'ef' if ensemble else 'fc'}"
         )
         skipped = _EMPTY_AT_THE_START if step == 0 else ()
-        variables = [name for name in self.record.variables if name not in skipped]
+        variables = [name for name in self.receipt.variables if name not in skipped]
 
         def read(answer: Answer) -> list[_Field] | None:
             if answer.status in _ABSENT:
@@ -213,8 +223,14 @@ class EcmwfForecast:
                 raise answer.is_not("a whole index") from None
 
         if stem not in self._indexes:
-            url = f"{stem}.index"
-            self._indexes[stem] = self.http.ask(url, read, limit=_MAX_INDEX_BYTES, allow=_ABSENT)
+            try:
+                index = self.http.ask(f"{stem}.index", read, limit=_MAX_INDEX_BYTES, allow=_ABSENT)
+            except FailedRequestError as error:
+                # A bucket that may not be listed answers 403, every time, for a file that it lacks.
+                if error.status != 403:
+                    raise
+                index, self._refusal = None, str(error)
+            self._indexes[stem] = index
         return self._indexes[stem]
 
     def _build(self, run: datetime, fields: list[_Field], work: Path) -> list[Path]:
@@ -223,7 +239,7 @@ class EcmwfForecast:
             f"Fetching {size_text(sum(field.length for field in lacking))} from ECMWF: "
             f"{len(lacking):,} fields of the run of {time_text(run)}. Only the sites' area is kept."
         )
-        with progress("Fetching ECMWF's fields", len(lacking)) as advance, _threads() as pool:
+        with progress("Fetching ECMWF's fields", len(lacking)) as advance, connections() as pool:
             for count in pool.map(partial(self._get, run, work), _neighbours(lacking)):
                 advance(count)
         with atomic_path(work / "run.grib2") as temporary, temporary.open("wb") as file:
@@ -246,6 +262,29 @@ class EcmwfForecast:
         headers = {"Range": f"bytes={start}-{start + size - 1}", "Accept-Encoding": "identity"}
         self.http.ask(fields[0].url, read, limit=size, allow=(*_ABSENT, 416), headers=headers)
         return len(fields)
+
+
+def _servers(base_url: str | None, mirror: str | None) -> list[str]:
+    """Return the addresses to try, in order. With ``base_url``, none is ECMWF's own."""
+    usual = [base_url] if base_url else list(MIRRORS.values())
+    if mirror is None:
+        return usual
+    if "://" in mirror:
+        first = checked_address(mirror, Setting("mirror")).rstrip("/")
+    elif mirror not in MIRRORS:
+        raise InputError(
+            Setting("mirror"), f" must be an address, or one of {listing(MIRRORS)}, not {mirror!r}."
+        )
+    elif base_url:
+        raise InputError(
+            Setting("mirror", mirror),
+            " is one of ECMWF's own servers, so it cannot go with ",
+            Setting("base_url"),
+            ".",
+        )
+    else:
+        first = MIRRORS[mirror]
+    return list(dict.fromkeys([first, *usual]))
 
 
 def _listed(
@@ -289,12 +328,3 @@ def _neighbours(fields: list[_Field]) -> Iterator[list[_Field]]:
 
 def _is_kept(path: Path) -> bool:
     return path.exists() and path.read_bytes().endswith(b"7777")
-
-
-@contextmanager
-def _threads() -> Iterator[ThreadPoolExecutor]:
-    pool = ThreadPoolExecutor(_CONNECTIONS)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -1,23 +1,23 @@
-"""The two downloads: a reanalysis to fit on, and a run to forecast from."""
+"""The downloads: a reanalysis to fit on, a weather run to forecast from, and past runs."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from datetime import date, datetime
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from typing import Any
 
 import pandas as pd
 
-from xflex_r.errors import InputError, Setting, did_you_mean, listing
+from xflex_r.errors import InputError, Setting, listing
 from xflex_r.sources import clock
-from xflex_r.sources.cds import CdsHistory
-from xflex_r.sources.ecmwf import EcmwfForecast
-from xflex_r.sources.folder import locked, require_packages
+from xflex_r.sources.archive import FetchedArchive, update_archive
+from xflex_r.sources.folder import cell_selection_of, locked, require_packages
 from xflex_r.sources.history import FetchedHistory, update_history
 from xflex_r.sources.http import checked_address
-from xflex_r.sources.open_meteo.forecast import OpenMeteoForecast
-from xflex_r.sources.open_meteo.history import OpenMeteoHistory
+from xflex_r.sources.providers import PROVIDERS, Kind, find_offer
 from xflex_r.sources.runs import FetchedRun, RunShelf
-from xflex_r.sources.wanted import site_points
+from xflex_r.sources.wanted import USUAL_HOURS, Order, site_points
 from xflex_r.storage import PathLike
 
 #: Every run reaches this far, in steps of 3 hours.
@@ -35,6 +35,8 @@ def fetch_history(
     product: str = "era5",
     base_url: str | None = None,
     offline: bool = False,
+    cell_selection: str | None = None,
+    queue_wait: timedelta | None = None,
 ) -> FetchedHistory:
     """Download the days of a reanalysis that a folder lacks, with a spare day at each end.
 
@@ -49,6 +51,9 @@ def fetch_history(
         product: ``"era5"``, or from the CDS also ``"era5-land"``.
         base_url: A server to use in place of all of the provider's own.
         offline: Give what the folder holds, without using the network.
+        cell_selection: Which cell Open-Meteo takes for a site: the ``"nearest"``, or one nearby
+            on ``"land"``. The default is that of the folder's earlier downloads, or the nearest.
+        queue_wait: How long to wait for each request in the CDS's queue, if not 6 hours.
 
     Returns:
         The files, how to read them, and the days that they cover.
@@ -58,21 +63,18 @@ def fetch_history(
             What had arrived is kept, and the next call goes on from there.
         InputError: An argument is wrong, or the provider refused the request or the key.
     """
-    _require_provider(provider, "history", ["open-meteo", "cds"])
-    first, last = _time(start, "start").date(), _time(end, "end").date()
-    if first > last:
-        raise InputError(Setting("start"), f", {first}, is after ", Setting("end"), f", {last}.")
+    first, last = _days(start, end)
     require_packages("netCDF4")
-    points, base_url = site_points(sites), _address(base_url)
-    source: CdsHistory | OpenMeteoHistory
-    if provider == "cds":
-        source = CdsHistory(points, variables, product, base_url, offline=offline)
-    elif product != "era5":
-        raise InputError(
-            f"Open-Meteo gives era5. For {product}, use ", Setting("provider", "cds"), "."
-        )
-    else:
-        source = OpenMeteoHistory(points, variables, base_url)
+    order = Order(
+        site_points(sites),
+        variables,
+        product,
+        base_url=base_url,
+        cell_selection=cell_selection,
+        offline=offline,
+        queue_wait=queue_wait,
+    )
+    source = open_source("history", provider, order, folder)
     if first < source.reach[0] or first > clock.now().date():
         raise InputError(
             Setting("start"),
@@ -89,9 +91,10 @@ def fetch_forecast(
     provider: str = "open-meteo",
     variables: Iterable[str] | None = None,
     base_time: datetime | str | None = None,
-    hours: int = 120,
+    hours: int = USUAL_HOURS,
     base_url: str | None = None,
     mirror: str | None = None,
+    cell_selection: str | None = None,
 ) -> FetchedRun:
     """Download a run of ECMWF's ensemble and deterministic forecast, unless the folder has it.
 
@@ -106,7 +109,9 @@ def fetch_forecast(
         hours: How far ahead to fetch, up to 144. The default holds each day that starts within
             96 hours.
         base_url: A server to use in place of all of the provider's own, and of its mirrors.
-        mirror: Which of ECMWF's servers to try first: ``"ecmwf"``, ``"aws"`` or ``"google"``.
+        mirror: The copy of ECMWF's files to try first: ``"aws"``, ``"google"`` or an address.
+        cell_selection: Which cell Open-Meteo takes for a site: the ``"nearest"``, or one nearby
+            on ``"land"``. The default is that of the folder's earlier downloads, or the nearest.
 
     Returns:
         The run's files, how to read them, and its base time.
@@ -116,40 +121,94 @@ def fetch_forecast(
             What had arrived is kept, and the next call goes on from there.
         InputError: An argument is wrong, or the provider refused the request or the key.
     """
-    _require_provider(provider, "forecasts", ["open-meteo", "ecmwf"])
-    if not isinstance(hours, int) or not 3 <= hours <= MAX_HOURS:
-        raise InputError(Setting("hours"), f" must be from 3 to {MAX_HOURS}, and is {hours}.")
     run = None if base_time is None else _time(base_time, "base_time", to_utc=True)
     if run and (run - datetime.min).total_seconds() % (6 * 3600):
         raise InputError(
             Setting("base_time"), f" is {run} UTC, and runs start at 00, 06, 12 and 18 UTC."
         )
-    if mirror and (base_url or provider != "ecmwf"):
-        raise InputError(
-            Setting("mirror"),
-            " is one of ECMWF's own servers: it needs ",
-            Setting("provider", "ecmwf"),
-            ", and no ",
-            Setting("base_url"),
-            ".",
-        )
-    points, base_url = site_points(sites), _address(base_url)
-    source = (
-        EcmwfForecast(points, variables, hours, base_url, mirror)
-        if provider == "ecmwf"
-        else OpenMeteoForecast(points, variables, hours, base_url)
+    order = Order(
+        site_points(sites),
+        variables,
+        hours=hours,
+        base_url=base_url,
+        mirror=mirror,
+        cell_selection=cell_selection,
     )
+    source = open_source("forecast", provider, order, folder)
     with locked(folder) as root, source.http:
-        shelf = RunShelf(root, source.record)
+        shelf = RunShelf(root, source.receipt)
         return (shelf.held(run) if run else None) or source.fetch(shelf, run)
 
 
-def _require_provider(provider: str, what: str, known: list[str]) -> None:
-    if provider not in known:
+def fetch_archive(
+    sites: pd.DataFrame,
+    start: date | str,
+    end: date | str,
+    folder: PathLike,
+    *,
+    provider: str = "dynamical",
+    variables: Iterable[str] | None = None,
+    product: str = "ens",
+    hours: int = USUAL_HOURS,
+    base_url: str | None = None,
+    offline: bool = False,
+    time_limit: timedelta | None = None,
+) -> FetchedArchive:
+    """Download the past weather runs that a folder lacks, one a day, the newest first.
+
+    Args:
+        sites: A table with ``latitude`` and ``longitude``, as ``read_sites`` gives.
+        start: The day of the first run, such as ``"2025-01-01"``.
+        end: The day of the last run.
+        folder: Where to keep the runs, each in a folder of its own.
+        provider: ``"dynamical"``.
+        variables: By our names, such as ``["ws10", "tp"]``. The default is wind, gusts,
+            temperature and rain.
+        product: ``"ens"`` for ECMWF's ensemble, or ``"gefs"`` for NOAA's.
+        hours: How far ahead to keep, up to 144.
+        base_url: A copy of the provider's files, or of one Zarr store, to use in its place.
+        offline: Give what the folder holds, without using the network.
+        time_limit: Begin no further run after this long.
+
+    Returns:
+        The files of the runs of those days, and how to read them.
+
+    Raises:
+        SourceUnavailableError: The provider is down, or has no run of these days. The runs that
+            had arrived are kept, and the next call goes on from there.
+        InputError: An argument is wrong.
+    """
+    first, last = _days(start, end)
+    order = Order(site_points(sites), variables, product, hours, base_url, offline=offline)
+    source = open_source("archive", provider, order, folder)
+    with locked(folder) as root, source.http:
+        return update_archive(source, root, first, last, offline=offline, time_limit=time_limit)
+
+
+def open_source(kind: Kind, provider: str, order: Order, folder: PathLike) -> Any:
+    """Check an order against what a provider offers, and return the object that fills it."""
+    offer = find_offer(kind, provider)
+    if not isinstance(order.hours, int) or not 3 <= order.hours <= MAX_HOURS:
+        raise InputError(Setting("hours"), f" must be from 3 to {MAX_HOURS}, and is {order.hours}.")
+    if offer.products and order.product not in offer.products:
+        others = [name for name, its in PROVIDERS[kind].items() if order.product in its.products]
         raise InputError(
-            f"The providers of {what} are {listing(known)}, and not {provider!r}."
-            f"{did_you_mean(provider, known)}"
+            f"{provider} gives {listing(offer.products)}, and not {order.product!r}.",
+            *((" For that, use ", Setting("provider", others[0]), ".") if others else ()),
         )
+    for name, other in PROVIDERS[kind].items():
+        for option in set(other.options) - set(offer.options):
+            if getattr(order, option):
+                raise InputError(Setting(option), " needs ", Setting("provider", name), ".")
+    cells = order.cell_selection or cell_selection_of(folder)
+    return offer.load()(replace(order, base_url=_address(order.base_url), cell_selection=cells))
+
+
+def _days(start: date | str, end: date | str) -> tuple[date, date]:
+    first, last = _time(start, "start").date(), _time(end, "end").date()
+    if first > last:
+        raise InputError(Setting("start"), f", {first}, is after ", Setting("end"), f", {last}.")
+    return first, last
 
 
 def _address(base_url: str | None) -> str | None:

@@ -1,4 +1,4 @@
-"""A folder of downloads. Each history or run in it is a folder with a record of what it holds.
+"""A folder of downloads. Each history or run in it is a folder with a receipt of what it holds.
 
 Readers skip names that start with a dot. So unfinished work lies in ``.partial``, and whatever
 was fetched for other sites or variables in ``.aside``, from where it returns when it is wanted.
@@ -25,12 +25,12 @@ from xflex_r.storage import PathLike, atomic_path, content_sha256, require_writa
 if TYPE_CHECKING:
     import xarray as xr
 
-RECORD = ".fetched.json"
+RECEIPT = ".fetched.json"
 PARTIAL = ".partial"
 _ASIDE = ".aside"
 
 
-class Record(pydantic.BaseModel):
+class Receipt(pydantic.BaseModel):
     """What one history or run holds. ``weather_features`` reads ``product`` from it."""
 
     version: Literal[1] = 1
@@ -45,29 +45,40 @@ class Record(pydantic.BaseModel):
     hours: int = 0
     #: A run's files, with their sizes.
     files: dict[str, int] = {}
+    #: How Open-Meteo chose each point's cell. Earlier releases left it to choose one on land.
+    cell_selection: str = "land"
+    #: What is wrong with a run, which is said again whenever it is used.
+    shortfalls: list[str] = []
 
     @property
     def name(self) -> str:
         """The name of its folder, which differs wherever the content does."""
         content = [self.provider, self.product, self.variables, self.points, self.box, self.hours]
+        content += [] if self.cell_selection == "land" else [self.cell_selection]
         start = f"{self.base_time:%Y-%m-%dT%H}Z" if self.base_time else self.product
         return f"{start}-{content_sha256(content)[:8]}"
 
     def write(self, folder: Path) -> None:
-        """Put the record in a folder."""
-        write_text(folder / RECORD, self.model_dump_json())
+        """Put the receipt in a folder."""
+        write_text(folder / RECEIPT, self.model_dump_json())
 
 
-def records(folder: Path, *, aside: bool = False) -> dict[Path, Record]:
+def receipts(folder: Path, *, aside: bool = False) -> dict[Path, Receipt]:
     """Return the histories and runs that readers see, and with ``aside`` then the others too."""
     found = {}
     for parent in [folder, folder / _ASIDE] if aside else [folder]:
-        for path in sorted(parent.glob(f"[!.]*/{RECORD}")):
+        for path in sorted(parent.glob(f"[!.]*/{RECEIPT}")):
             try:
-                found[path.parent] = Record.model_validate_json(path.read_bytes())
+                found[path.parent] = Receipt.model_validate_json(path.read_bytes())
             except pydantic.ValidationError:
                 continue
     return found
+
+
+def cell_selection_of(folder: PathLike) -> str | None:
+    """Return how Open-Meteo chose the cells of a folder's downloads, if it has any."""
+    held = receipts(Path(folder).expanduser(), aside=True).values()
+    return next((each.cell_selection for each in held if each.provider == "open-meteo"), None)
 
 
 def move(path: Path, folder: Path, *, aside: bool) -> Path:
@@ -105,7 +116,7 @@ def locked(folder: PathLike) -> Iterator[Path]:
         ) from None
     try:
         # What a killed download was in the middle of writing.
-        for each in records(path):
+        for each in receipts(path):
             for leftover in each.glob(".*.partial.*"):
                 leftover.unlink()
         yield path

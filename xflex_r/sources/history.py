@@ -16,7 +16,7 @@ import xarray as xr
 from xflex_r.errors import listing
 from xflex_r.notices import warn
 from xflex_r.progress import progress
-from xflex_r.sources.folder import PARTIAL, Record, move, records, write_netcdf
+from xflex_r.sources.folder import PARTIAL, Receipt, move, receipts, write_netcdf
 from xflex_r.sources.http import SourceUnavailableError
 
 #: A local day, and the rain of a day's last hour, reach into the UTC days on either side.
@@ -64,13 +64,13 @@ class Gap(NamedTuple):
 class Reanalysis(Protocol):
     """A provider of history. Its Datasets have the dimension ``time``."""
 
-    record: Record
+    receipt: Receipt
     #: What one file covers: "Y" or "M".
     period: str
     #: The first and last day that are worth asking for.
     reach: tuple[date, date]
 
-    def fitted(self, dataset: xr.Dataset, record: Record) -> xr.Dataset | None:
+    def fitted(self, dataset: xr.Dataset, receipt: Receipt) -> xr.Dataset | None:
         """Return the data of another download at our places, or None if it has none there."""
 
     def requests(self, gaps: list[Gap]) -> list[Gap]:
@@ -100,25 +100,25 @@ def update_history(
 
     held = [day for each in periods.unique() for day in shelf.whole_days(each)]
     held = [day for day in held if start <= day <= end]
-    record = source.record
+    receipt = source.receipt
     if not held:
         cause = "" if offline else " A reanalysis is published about five days late."
         raise SourceUnavailableError(
-            f"There is no whole day of {record.product} from {start} to {end} in {folder}.{cause}"
+            f"There is no whole day of {receipt.product} from {start} to {end} in {folder}.{cause}"
         )
     if holes := sorted(set(pd.date_range(start, held[-1]).date) - set(held)):
         warn(
-            f"The history from {record.provider} lacks hours of {listing(holes, 3)}. The next "
+            f"The history from {receipt.provider} lacks hours of {listing(holes, 3)}. The next "
             "fetch will ask for them again."
         )
     return FetchedHistory(
         files=tuple(path for path in map(shelf.path, periods.unique()) if path.exists()),
-        product=record.product,
-        provider=record.provider,
-        credit=record.credit,
+        product=receipt.product,
+        provider=receipt.provider,
+        credit=receipt.credit,
         first_day=held[0],
         last_day=held[-1],
-        variables=record.variables,
+        variables=receipt.variables,
         fetched=fetched,
     )
 
@@ -127,14 +127,14 @@ class _Shelf:
     """The one history that readers see. Those for other sites or variables lend it their data."""
 
     def __init__(self, source: Reanalysis, folder: Path) -> None:
-        self._source, self._record = source, source.record
-        self._own = folder / self._record.name
-        self._others: dict[Path, Record] = {}
-        for path, record in records(folder, aside=True).items():
-            if not record.base_time:
+        self._source, self._receipt = source, source.receipt
+        self._own = folder / self._receipt.name
+        self._others: dict[Path, Receipt] = {}
+        for path, receipt in receipts(folder, aside=True).items():
+            if not receipt.base_time:
                 moved = move(path, folder, aside=path.name != self._own.name)
-                if moved != self._own and record.product == self._record.product:
-                    self._others[moved] = record
+                if moved != self._own and _is_alike(receipt, self._receipt):
+                    self._others[moved] = receipt
 
     def path(self, period: pd.Period) -> Path:
         return self._own / f"{period}.nc"
@@ -151,13 +151,13 @@ class _Shelf:
     def gaps(self, period: pd.Period, days: pd.DatetimeIndex) -> Iterator[Gap]:
         if set(days.date) <= set(self.whole_days(period)):
             return
-        for path, record in self._others.items():
+        for path, receipt in self._others.items():
             other = _load(path / self.path(period).name)
-            if other is not None and (lent := self._source.fitted(other, record)) is not None:
-                self.add(period, lent[[name for name in self._record.variables if name in lent]])
+            if other is not None and (lent := self._source.fitted(other, receipt)) is not None:
+                self.add(period, lent[[name for name in self._receipt.variables if name in lent]])
         lacking: dict[tuple[int, int, int], list[str]] = defaultdict(list)
         present = self._present(_load(self.path(period)), days)
-        for name, by_place in zip(self._record.variables, present, strict=True):
+        for name, by_place in zip(self._receipt.variables, present, strict=True):
             for place, whole in enumerate(by_place):
                 for first, last in _stretches(~whole):
                     lacking[first, last, place].append(name)
@@ -180,25 +180,29 @@ class _Shelf:
             return False
         whole = self._present(merged, _days(period)).all(axis=(0, 1))
         merged.attrs = {"whole_days": "".join(np.where(whole, "y", "n"))}
-        merged.attrs["attribution"] = self._record.credit
+        merged.attrs["attribution"] = self._receipt.credit
         for name, array in merged.items():
             array.attrs = {"units": (new if name in new or old is None else old)[name].units}
-        self._record.write(self._own)
+        self._receipt.write(self._own)
         write_netcdf(merged, self.path(period))
         return True
 
     def _present(self, dataset: xr.Dataset | None, days: pd.DatetimeIndex) -> np.ndarray:
         """Return which days have every hour, by variable and place. A grid is one place."""
-        places = len(self._record.points or [None])
-        present = np.zeros((len(self._record.variables), places, len(days)), bool)
+        places = len(self._receipt.points or [None])
+        present = np.zeros((len(self._receipt.variables), places, len(days)), bool)
         hours = pd.date_range(days[0], periods=24 * len(days), freq="h")
-        for number, name in enumerate(self._record.variables):
+        for number, name in enumerate(self._receipt.variables):
             if dataset is not None and name in dataset:
                 known = dataset[name].notnull()
                 known = known.any(set(known.dims) - {"time", "point"})
                 known = known.reindex(time=hours, fill_value=False).transpose(..., "time")
                 present[number] = known.values.reshape(places, -1, 24).all(axis=2)
         return present
+
+
+def _is_alike(one: Receipt, other: Receipt) -> bool:
+    return (one.product, one.cell_selection) == (other.product, other.cell_selection)
 
 
 def _days(period: pd.Period) -> pd.DatetimeIndex:

@@ -9,9 +9,10 @@ import textwrap
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import timedelta
 from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
@@ -27,6 +28,7 @@ from xflex_r.sources.console import say
 
 Result = TypeVar("Result")
 
+_CONNECTIONS = 4
 _MAX_ERROR_BYTES = 20_000
 _SLOWEST_BYTES_A_SECOND = 20_000
 
@@ -35,12 +37,28 @@ class SourceUnavailableError(XFlexError, RuntimeError):
     """A server is down, over its limit, or does not have the data yet. A later try may work."""
 
 
+class FailedRequestError(SourceUnavailableError):
+    """The last try failed. ``status`` is 0 if there was none, and ``wait`` is the Retry-After."""
+
+    def __init__(self, *parts: object, status: int = 0, wait: float = 0.0) -> None:
+        super().__init__(*parts)
+        self.status, self.wait = status, wait
+
+
+class RefusedRequestError(InputError):
+    """The server refused the request itself, so another try is of no use."""
+
+    def __init__(self, *parts: object, status: int = 0) -> None:
+        super().__init__(*parts)
+        self.status = status
+
+
 class BadAnswerError(Exception):
     """An answer that another try may mend. The text completes "The provider ..."."""
 
-    def __init__(self, text: str, wait: float = 0.0) -> None:
+    def __init__(self, text: str, wait: float = 0.0, status: int = 0) -> None:
         super().__init__(text)
-        self.wait = wait
+        self.wait, self.status = wait, status
 
 
 @dataclass(frozen=True)
@@ -109,6 +127,7 @@ class Http:
         redirects: Whether a server may send us elsewhere.
         pause: Gives the seconds to wait from the reason in a 429, where Retry-After is absent.
         discreet: Leave the server's address and words out of messages.
+        keyless: We show no key, so a 401 or 403 is the server's own fault, and is tried again.
     """
 
     def __init__(
@@ -120,9 +139,11 @@ class Http:
         patience: Patience = PATIENT,
         pause: Callable[[str], float] = lambda reason: 0.0,
         discreet: bool = False,
+        keyless: bool = False,
     ) -> None:
         self._provider, self._patience, self._pause = provider, patience, pause
         self._redirects, self._discreet = redirects, discreet
+        self._passing = (408, 401, 403) if keyless else (408,)
         self._secrets = [
             form(each) for each in secrets if each for form in (str, quote, quote_plus)
         ]
@@ -283,15 +304,17 @@ class Http:
         wait = _retry_after(response.headers.get("Retry-After", ""))
         if status == httpx.codes.TOO_MANY_REQUESTS:
             text = f"says that we are over its rate limit, with status 429{words}"
-            return BadAnswerError(text, self._pause(words) if wait is None else wait)
-        if response.is_server_error or status == httpx.codes.REQUEST_TIMEOUT:
-            return BadAnswerError(f"failed with status {status}{words}", wait or 0.0)
+            return BadAnswerError(text, self._pause(words) if wait is None else wait, status)
+        if response.is_server_error or status in self._passing:
+            return BadAnswerError(f"failed with status {status}{words}", wait or 0.0, status)
         if status in (httpx.codes.NOT_FOUND, httpx.codes.GONE) or not response.is_client_error:
             what = "a redirect, which we do not follow" if status < 400 else f"nothing there{words}"
             return SourceUnavailableError(
                 f"{name} answered with status {status}: {what}. Check the address."
             )
-        return InputError(f"{name} refused the request with status {status}{words}.")
+        return RefusedRequestError(
+            f"{name} refused the request with status {status}{words}.", status=status
+        )
 
     def _name(self, url: httpx.URL | str) -> str:
         if self._discreet:
@@ -313,10 +336,12 @@ class Http:
 
         def give_up(state: tenacity.RetryCallState) -> Result:
             tries = state.attempt_number
-            raise SourceUnavailableError(
+            raise FailedRequestError(
                 self.hide(f"{self._name(url)} {failure(state)}")
                 + (f", at the last of {tries} tries" if tries > 1 else "")
-                + ". Try again later."
+                + ". Try again later.",
+                status=failure(state).status,
+                wait=failure(state).wait,
             ) from None
 
         def sleep(seconds: float) -> None:
@@ -333,10 +358,22 @@ class Http:
         )(once)
 
 
+@contextmanager
+def connections() -> Iterator[ThreadPoolExecutor]:
+    """Yield threads for a few requests at a time. A failure cancels those that have not begun."""
+    pool = ThreadPoolExecutor(_CONNECTIONS)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def _retry_after(header: str) -> float | None:
-    if header.strip().isdecimal():
+    if re.fullmatch(r"\d{1,9}(\.\d+)?", header.strip()):
         return float(header)
     try:
-        return (parsedate_to_datetime(header).replace(tzinfo=None) - clock.now()).total_seconds()
+        until = parsedate_to_datetime(header)
     except ValueError:
         return None
+    in_utc = until.replace(tzinfo=None) - (until.utcoffset() or timedelta(0))
+    return (in_utc - clock.now()).total_seconds()

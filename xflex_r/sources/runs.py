@@ -10,10 +10,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from xflex_r.errors import InputError
-from xflex_r.sources.folder import PARTIAL, Record, discard, locked, move, records
+from xflex_r.errors import InputError, ShortfallWarning
+from xflex_r.notices import give, held_back, warn
+from xflex_r.sources.folder import PARTIAL, Receipt, discard, locked, move, receipts
 from xflex_r.sources.wanted import CELL, box_around, one_for_each_cell, site_points
 from xflex_r.storage import PathLike
+
+#: Writes a run's files in the folder that it is given, and returns them.
+Build = Callable[[Path], list[Path]]
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class FetchedRun:
     Attributes:
         files: What to give to ``weather_features``.
         product: The product to read them as.
-        provider: ``"open-meteo"`` or ``"ecmwf"``.
+        provider: Such as ``"open-meteo"``.
         credit: The sentence that the licence asks to be shown with any result.
         base_time: When the run starts, in UTC and without a zone.
         variables: The variables that it holds, by our names.
@@ -42,54 +46,79 @@ class FetchedRun:
 class RunShelf:
     """Keeps in view the runs that hold what ``wanted`` describes, one for each base time."""
 
-    def __init__(self, folder: Path, wanted: Record) -> None:
+    def __init__(self, folder: Path, wanted: Receipt) -> None:
         self._folder, self._wanted = folder, wanted
 
     def held(self, base_time: datetime) -> FetchedRun | None:
-        """Return a run that needs no download, if there is one."""
+        """Return a run that needs no download, if there is one, and say what is wrong with it."""
         serving = self._serving()
         if base_time not in serving:
             return None
-        path, record = serving[base_time]
+        for text in serving[base_time][1].shortfalls:
+            warn(text, category=ShortfallWarning)
+        return self.shown()[base_time]
+
+    def base_times(self) -> list[datetime]:
+        """Return when the runs that need no download started."""
+        return list(self._serving())
+
+    def shown(self) -> dict[datetime, FetchedRun]:
+        """Let readers see the runs that serve, and only those, and return them."""
+        serving = self._serving()
         shown = {move(each, self._folder, aside=False) for each, _ in serving.values()}
-        for other, its in records(self._folder).items():
+        for other, its in receipts(self._folder).items():
             if its.base_time and other not in shown:
                 move(other, self._folder, aside=True)
-        return _fetched(self._folder / path.name, record)
+        return {
+            time: _fetched(self._folder / path.name, receipt)
+            for time, (path, receipt) in serving.items()
+        }
 
-    def add(self, base_time: datetime, build: Callable[[Path], list[Path]]) -> FetchedRun:
+    def add(self, base_time: datetime, build: Build) -> FetchedRun:
+        """Store a run, and return it."""
+        self.store(base_time, build)
+        run = self.held(base_time)
+        assert run is not None
+        return replace(run, fetched=True)
+
+    def store(self, base_time: datetime, build: Build) -> None:
         """Have ``build`` make a run's files, in a place that outlasts an interruption."""
-        record = self._wanted.model_copy(update={"base_time": base_time})
-        work = self._folder / PARTIAL / record.name
+        receipt = self._wanted.model_copy(update={"base_time": base_time})
+        work = self._folder / PARTIAL / receipt.name
         work.mkdir(parents=True, exist_ok=True)
         # Names start with the time, and nothing will finish an earlier run's pieces now.
         for other in work.parent.iterdir():
             if other.name[:14] < work.name[:14] and other.name[0].isdigit():
                 shutil.rmtree(other)
-        files = build(work)
-        whole = work / record.name
+        with held_back() as notices:
+            files = build(work)
+        receipt.shortfalls = [str(each) for each in notices if isinstance(each, ShortfallWarning)]
+        for notice in notices:
+            if not isinstance(notice, ShortfallWarning):
+                give(notice)
+        whole = work / receipt.name
         whole.mkdir(exist_ok=True)
-        record.files = {path.name: path.replace(whole / path.name).stat().st_size for path in files}
-        record.write(whole)
+        receipt.files = {
+            each.name: each.replace(whole / each.name).stat().st_size for each in files
+        }
+        receipt.write(whole)
         move(whole, self._folder, aside=False)
         shutil.rmtree(work)
-        run = self.held(base_time)
-        assert run is not None
-        return replace(run, fetched=True)
 
-    def _serving(self) -> dict[datetime, tuple[Path, Record]]:
+    def _serving(self) -> dict[datetime, tuple[Path, Receipt]]:
         wanted = self._wanted
-        serving: dict[datetime, tuple[Path, Record]] = {}
-        for path, record in records(self._folder, aside=True).items():
+        serving: dict[datetime, tuple[Path, Receipt]] = {}
+        for path, receipt in receipts(self._folder, aside=True).items():
             if (
-                record.base_time
-                and record.provider == wanted.provider
-                and record.hours >= wanted.hours
-                and set(record.variables) >= set(wanted.variables)
-                and _covers(record, wanted)
-                and _is_whole(path, record)
+                receipt.base_time
+                and (receipt.provider, receipt.product) == (wanted.provider, wanted.product)
+                and receipt.cell_selection == wanted.cell_selection
+                and receipt.hours >= wanted.hours
+                and set(receipt.variables) >= set(wanted.variables)
+                and _covers(receipt, wanted)
+                and _is_whole(path, receipt)
             ):
-                serving.setdefault(record.base_time, (path, record))
+                serving.setdefault(receipt.base_time, (path, receipt))
         return serving
 
 
@@ -108,12 +137,12 @@ def list_runs(
     """
     points = None if sites is None else site_points(sites)
     runs = []
-    for path, record in records(Path(folder).expanduser()).items():
-        held = {*record.variables, *(["ws10"] if "u10" in record.variables else [])}
+    for path, receipt in receipts(Path(folder).expanduser()).items():
+        held = {*receipt.variables, *(["ws10"] if "u10" in receipt.variables else [])}
         places = points and {"points": one_for_each_cell(points), "box": box_around(points, CELL)}
-        covers = not places or _covers(record, record.model_copy(update=places))
-        if record.base_time and covers and held >= set(variables) and _is_whole(path, record):
-            runs.append(_fetched(path, record))
+        covers = not places or _covers(receipt, receipt.model_copy(update=places))
+        if receipt.base_time and covers and held >= set(variables) and _is_whole(path, receipt):
+            runs.append(_fetched(path, receipt))
     return sorted(runs, key=lambda run: run.base_time)
 
 
@@ -137,30 +166,30 @@ def prune_runs(folder: PathLike, keep: int) -> list[pd.Timestamp]:
         return []
     deleted = set()
     with locked(folder) as root:
-        for path, record in records(root, aside=True).items():
-            if record.base_time and record.base_time < kept[0].base_time:
+        for path, receipt in receipts(root, aside=True).items():
+            if receipt.base_time and receipt.base_time < kept[0].base_time:
                 discard(path, root)
-                deleted.add(pd.Timestamp(record.base_time))
+                deleted.add(pd.Timestamp(receipt.base_time))
     return sorted(deleted)
 
 
-def _covers(record: Record, wanted: Record) -> bool:
-    if record.box and wanted.box:
-        return record.box.holds(wanted.box)
-    return bool(wanted.points) and set(record.points or ()) >= set(wanted.points or ())
+def _covers(receipt: Receipt, wanted: Receipt) -> bool:
+    if receipt.box and wanted.box:
+        return receipt.box.holds(wanted.box)
+    return bool(wanted.points) and set(receipt.points or ()) >= set(wanted.points or ())
 
 
-def _is_whole(path: Path, record: Record) -> bool:
-    sizes = record.files.items()
+def _is_whole(path: Path, receipt: Receipt) -> bool:
+    sizes = receipt.files.items()
     return all((path / name).is_file() and (path / name).stat().st_size == n for name, n in sizes)
 
 
-def _fetched(path: Path, record: Record) -> FetchedRun:
+def _fetched(path: Path, receipt: Receipt) -> FetchedRun:
     return FetchedRun(
-        files=tuple(path / name for name in record.files),
-        product=record.product,
-        provider=record.provider,
-        credit=record.credit,
-        base_time=pd.Timestamp(record.base_time),
-        variables=record.variables,
+        files=tuple(path / name for name in receipt.files),
+        product=receipt.product,
+        provider=receipt.provider,
+        credit=receipt.credit,
+        base_time=pd.Timestamp(receipt.base_time),
+        variables=receipt.variables,
     )

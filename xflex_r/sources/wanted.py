@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +17,25 @@ from xflex_r.errors import InputError, Setting, did_you_mean, listing
 DEFAULT_VARIABLES = ("u10", "v10", "fg10", "t2m", "tp")
 #: The side in degrees of a cell of ERA5, and of ECMWF's open data.
 CELL = 0.25
+#: This holds each day that starts within 96 hours.
+USUAL_HOURS = 120
 
 Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Order:
+    """What a provider's class is asked for. The functions of ``fetch.py`` explain the fields."""
+
+    points: list[Point]
+    variables: Iterable[str] | None = None
+    product: str = ""
+    hours: int = USUAL_HOURS
+    base_url: str | None = None
+    mirror: str | None = None
+    cell_selection: str | None = None
+    offline: bool = False
+    queue_wait: timedelta | None = None
 
 
 class Box(NamedTuple):

@@ -5,8 +5,13 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 
-from xflex_r.errors import InputError
-from xflex_r.sources.http import Http, Patience, SourceUnavailableError, checked_address
+from xflex_r.sources.http import (
+    Http,
+    Patience,
+    RefusedRequestError,
+    SourceUnavailableError,
+    checked_address,
+)
 
 #: One try, since a message whose answer was lost may have arrived all the same.
 _ONCE = Patience(tries=1, silence=10.0)
@@ -28,9 +33,13 @@ def post_json(url: str, message: Mapping[str, object], *, key: str | None = None
     """
     address = checked_address(url, "The webhook")
     headers = {"Content-Type": "application/json"} | ({"Idempotency-Key": key} if key else {})
-    body = json.dumps(message, allow_nan=False).encode()
+    try:
+        post_once(address, json.dumps(message, allow_nan=False).encode(), headers)
+    except RefusedRequestError as error:
+        raise SourceUnavailableError(error) from None
+
+
+def post_once(address: str, body: bytes, headers: Mapping[str, str]) -> None:
+    """Post a body. An error has the answer's status, and no part of the address."""
     with Http("The webhook", secrets=[address], patience=_ONCE, discreet=True) as http:
-        try:
-            http.post(address, headers=headers, content=body)
-        except InputError as error:
-            raise SourceUnavailableError(error) from None
+        http.post(address, headers=headers, content=body)

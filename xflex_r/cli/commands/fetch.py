@@ -13,12 +13,14 @@ from xflex_r.cli.options import INPUT_FILE, Command, output_option
 from xflex_r.cli.tables import table_options
 from xflex_r.errors import InputError
 from xflex_r.notices import warn
+from xflex_r.sources.providers import PROVIDERS, Kind, products_of
 
 if TYPE_CHECKING:
-    from xflex_r.sources import FetchedHistory, FetchedRun
+    from xflex_r.sources import FetchedArchive, FetchedHistory, FetchedRun
 
 
-def _shared(*providers: str) -> Callable[[Command], Command]:
+def _shared(kind: Kind) -> Callable[[Command], Command]:
+    providers = list(PROVIDERS[kind])
     options: list[Callable[[Command], Command]] = [
         click.option(
             "--from",
@@ -60,9 +62,32 @@ def _shared(*providers: str) -> Callable[[Command], Command]:
     return decorate
 
 
+def _product_option(kind: Kind, meaning: str) -> Callable[[Command], Command]:
+    products = products_of(kind)
+    choice = click.Choice(products, case_sensitive=False)
+    return click.option(
+        "--product", type=choice, default=products[0], show_default=True, help=meaning
+    )
+
+
+_start_option = click.option(
+    "--start", required=True, metavar="DAY", help="The first day, such as 2025-01-01."
+)
+_end_option = click.option("--end", required=True, metavar="DAY", help="The last day.")
+_hours_option = click.option(
+    "--hours", default=120, show_default=True, help="How far ahead, up to 144."
+)
+_cell_option = click.option(
+    "--cell-selection",
+    type=click.Choice(["nearest", "land"]),
+    help="Which grid cell Open-Meteo takes for a site. Use the same for history and forecasts.  "
+    "[default: as in the folder's earlier downloads, or else nearest]",
+)
+
+
 @click.group()
 def command() -> None:
-    """Download weather history or a forecast.
+    """Download past weather, the latest forecast, or past forecasts.
 
     Open-Meteo's free service is for non-commercial use; for other use, put your key in
     OPEN_METEO_API_KEY. The CDS needs your key in CDSAPI_KEY. Run a command again to resume it.
@@ -70,16 +95,11 @@ def command() -> None:
 
 
 @command.command()
-@click.option("--start", required=True, metavar="DAY", help="The first day, such as 2020-01-01.")
-@click.option("--end", required=True, metavar="DAY", help="The last day.")
-@click.option(
-    "--product",
-    type=click.Choice(["era5", "era5-land"], case_sensitive=False),
-    default="era5",
-    show_default=True,
-    help="era5-land comes only from the CDS.",
-)
-@_shared("open-meteo", "cds")
+@_start_option
+@_end_option
+@_product_option("history", "era5-land comes only from the CDS.")
+@_cell_option
+@_shared("history")
 def history(**options: Any) -> None:
     """Download the reanalysis to fit on. Only the days that the folder lacks are fetched."""
     from xflex_r.sources import fetch_history
@@ -94,16 +114,17 @@ def history(**options: Any) -> None:
 @click.option(
     "--base-time", metavar="T", help="The run, such as 2026-01-31T12:00.  [default: the latest]"
 )
-@click.option("--hours", default=120, show_default=True, help="How far ahead, up to 144.")
+@_hours_option
 @click.option(
     "--mirror",
-    type=click.Choice(["ecmwf", "aws", "google"]),
-    help="Which of ECMWF's servers to try first.",
+    metavar="NAME|URL",
+    help="The copy of ECMWF's files to try first: aws, google, or the address of your own.",
 )
 @click.option(
     "--keep", type=click.IntRange(min=1), metavar="N", help="Then delete all but the N newest runs."
 )
-@_shared("open-meteo", "ecmwf")
+@_cell_option
+@_shared("forecast")
 def forecast(keep: int | None, **options: Any) -> None:
     """Download a run of ECMWF's ensemble and deterministic forecast."""
     from xflex_r.sources import fetch_forecast, prune_runs
@@ -111,7 +132,27 @@ def forecast(keep: int | None, **options: Any) -> None:
     result = fetch_forecast(**_arguments(options))
     _report(result, f"the run of {result.base_time:%Y-%m-%d %H:%M} UTC", options["output"])
     if keep and (deleted := prune_runs(options["output"], keep)):
-        click.echo(f"Deleted {len(deleted):,} older run(s).")
+        click.echo(f"Deleted {len(deleted):,} older {'run' if len(deleted) == 1 else 'runs'}.")
+
+
+@command.command()
+@_start_option
+@_end_option
+@_product_option("archive", "ECMWF's ensemble, from April 2024, or NOAA's, from October 2020.")
+@_hours_option
+@_shared("archive")
+def archive(**options: Any) -> None:
+    """Download past ensemble forecasts, for bias correction, backtests and replays.
+
+    There is one weather run a day, that of 00 UTC. The size is told first, and only the runs that
+    the folder lacks are fetched.
+    """
+    from xflex_r.sources import fetch_archive
+
+    result = fetch_archive(**_arguments(options))
+    first, last = (f"{result.base_times[at]:%Y-%m-%d}" for at in (0, -1))
+    runs = f"the run of {first}" if first == last else f"the archive from {first} to {last}"
+    _report(result, runs, options["output"])
 
 
 def _arguments(options: dict[str, Any]) -> dict[str, Any]:
@@ -154,7 +195,7 @@ def _variables(features: str | None, model: Path | None) -> set[str] | None:
     return variables
 
 
-def _report(result: FetchedHistory | FetchedRun, what: str, folder: Path) -> None:
+def _report(result: FetchedArchive | FetchedHistory | FetchedRun, what: str, folder: Path) -> None:
     verb = "Fetched" if result.fetched else "Nothing new to fetch:"
     place = f"into {folder}" if result.fetched else f"is in {folder}"
     click.echo(f"{verb} {what} {place}, with {', '.join(result.variables)}.")

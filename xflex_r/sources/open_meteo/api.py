@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xflex_r.errors import InputError
+from xflex_r.errors import InputError, Setting
 from xflex_r.sources import clock
 from xflex_r.sources.console import say, size_text
 from xflex_r.sources.http import Answer, BadAnswerError, Http
 from xflex_r.sources.wanted import Point, cell_centre
 
 KEY_VARIABLE = "OPEN_METEO_API_KEY"
-#: The free service's limits, in the calls that ``Model.calls`` counts.
+#: The free service's limits, in the calls that ``WeatherModel.calls`` counts.
 CALLS_A_MINUTE, CALLS_AN_HOUR, CALLS_A_DAY = 600, 5_000, 10_000
 
 _CALLS_A_REQUEST = 280
@@ -46,7 +46,7 @@ _UNITS = dict(VARIABLES.values()) | {_DIRECTION: "°"}
 _MEMBER = re.compile(r"(?P<name>.*?)(?:_member(?P<number>\d{1,3}))?")
 
 
-class Model(NamedTuple):
+class WeatherModel(NamedTuple):
     """One of the weather models that Open-Meteo serves."""
 
     name: str
@@ -67,9 +67,9 @@ class Model(NamedTuple):
         return max(1, min(_POINTS_A_REQUEST, int(_CALLS_A_REQUEST / self.calls(variables, days))))
 
 
-ERA5 = Model("era5", "archive-api", "/v1/archive")
-ENSEMBLE = Model("ecmwf_ifs025_ensemble", "ensemble-api", "/v1/ensemble", members=51)
-DETERMINISTIC = Model("ecmwf_ifs025", "api", "/v1/forecast")
+ERA5 = WeatherModel("era5", "archive-api", "/v1/archive")
+ENSEMBLE = WeatherModel("ecmwf_ifs025_ensemble", "ensemble-api", "/v1/ensemble", members=51)
+DETERMINISTIC = WeatherModel("ecmwf_ifs025", "api", "/v1/forecast")
 
 
 class LatestRun(NamedTuple):
@@ -84,11 +84,20 @@ class LatestRun(NamedTuple):
 class OpenMeteo:
     """Asks one question at a time, as the free service requires. Enter ``http`` first."""
 
-    def __init__(self, base_url: str | None) -> None:
-        self.base_url = base_url
+    def __init__(self, base_url: str | None, cell_selection: str | None = None) -> None:
+        self.base_url, self.cell_selection = base_url, cell_selection or "nearest"
+        if self.cell_selection not in ("nearest", "land"):
+            raise InputError(
+                Setting("cell_selection"), f" must be nearest or land, not {cell_selection!r}."
+            )
         self._key = os.environ.get(KEY_VARIABLE, "").strip()
         self._recent: deque[tuple[datetime, float]] = deque()
         self.http = Http("Open-Meteo", secrets=[self._key], pause=_pause)
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the free service's limits apply."""
+        return not self._key
 
     def announce(self, calls: float, size: float) -> None:
         """Say how large a download is, and on what terms."""
@@ -107,10 +116,16 @@ class OpenMeteo:
             minutes = math.ceil(calls / CALLS_A_MINUTE)
             say(f"At its {CALLS_A_MINUTE} calls a minute, this takes about {minutes} minutes.")
 
-    def latest_run(self, model: Model) -> LatestRun:
-        """Return the run from the model's metadata, since the answers do not name it."""
+    def latest_run(self, model: WeatherModel) -> LatestRun | None:
+        """Return the run from the model's metadata, since the answers do not name it.
 
-        def read(answer: Answer) -> LatestRun:
+        A server of the user's own has no metadata unless it is set up to, and then gives None.
+        """
+        absent = (403, 404) if self.base_url else ()
+
+        def read(answer: Answer) -> LatestRun | None:
+            if answer.status in absent:
+                return None
             try:
                 content = answer.json()
                 start = content["last_run_initialisation_time"]
@@ -121,11 +136,11 @@ class OpenMeteo:
                 raise answer.is_not("the time of a run") from None
 
         url = self._url(model, f"/data/{model.name}/static/meta.json")
-        return self.http.ask(url, read, limit=100_000, params=self._credentials())
+        return self.http.ask(url, read, limit=100_000, allow=absent, params=self._credentials())
 
     def series(
         self,
-        model: Model,
+        model: WeatherModel,
         points: Sequence[Point],
         variables: Sequence[str],
         first: date,
@@ -143,6 +158,7 @@ class OpenMeteo:
             "end_date": last.isoformat(),
             "wind_speed_unit": "ms",
             "timezone": "GMT",
+            "cell_selection": self.cell_selection,
         }
         self._pace(len(points) * model.calls(variables, days))
         values = self.http.ask(
@@ -162,7 +178,7 @@ class OpenMeteo:
             arrays[name] = ("point", "member", "time"), array.astype(np.float32), {"units": unit}
         return xr.Dataset(arrays, {"point": point_numbers(points), "time": hours})
 
-    def _url(self, model: Model, path: str) -> str:
+    def _url(self, model: WeatherModel, path: str) -> str:
         host = f"https://{'customer-' if self._key else ''}{model.host}.open-meteo.com"
         return (self.base_url or host) + path
 
@@ -178,6 +194,11 @@ class OpenMeteo:
             if (wait := 61 - (clock.now() - asked).total_seconds()) > 0:
                 clock.sleep(min(wait, 61))
         self._recent.append((clock.now(), calls))
+
+
+def history_calls_a_day(cells: int) -> int:
+    """Return what an hourly job spends on ERA5: a look at one cell, and one new day of them all."""
+    return 24 + cells
 
 
 def point_numbers(points: Iterable[Point]) -> np.ndarray:

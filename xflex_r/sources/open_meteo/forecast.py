@@ -2,39 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from xflex_r.errors import InputError, Setting, XFlexError, listing
+from xflex_r.errors import InputError, Setting, ShortfallWarning, XFlexError, listing
 from xflex_r.notices import warn
 from xflex_r.progress import progress
 from xflex_r.sources import clock
 from xflex_r.sources.clock import time_text
 from xflex_r.sources.console import say
-from xflex_r.sources.folder import Record, require_packages, write_netcdf
+from xflex_r.sources.folder import Receipt, require_packages, write_netcdf
 from xflex_r.sources.http import SourceUnavailableError
 from xflex_r.sources.open_meteo.api import (
+    CALLS_A_DAY,
+    CALLS_AN_HOUR,
     DETERMINISTIC,
     ENSEMBLE,
     VARIABLES,
     LatestRun,
-    Model,
     OpenMeteo,
+    WeatherModel,
+    history_calls_a_day,
     placed,
 )
+from xflex_r.sources.open_meteo.gusts import LAST_SURE_GUST, without_false_gusts
 from xflex_r.sources.runs import FetchedRun, RunShelf
-from xflex_r.sources.wanted import Point, choose_variables, one_for_each_cell
+from xflex_r.sources.wanted import Order, Point, choose_variables, one_for_each_cell
 
 CREDIT = "Weather forecasts by Open-Meteo.com, from ECMWF's open data (both CC BY 4.0)."
 #: Open-Meteo's servers may disagree for this long after a run arrives.
 _SETTLING = timedelta(minutes=10)
-#: ECMWF names its gust differently after this hour, and Open-Meteo may lack that one.
-_LAST_SURE_GUST = np.timedelta64(87, "h")
+_MODELS = (ENSEMBLE, DETERMINISTIC)
+#: How far the runs of 00 and 12 UTC reach. The others end after 6 days.
+_LONG_RUN = timedelta(days=15)
+_BELIEVABLE_AGE, _USUAL_DELAY = timedelta(days=3), timedelta(hours=13)
+#: The rest is for tries that fail.
+_SHARE_OF_THE_DAY = 0.95
+_REMEDIES = "Use fewer representatives, a key, or the provider ecmwf."
 
 
 class _RunChangedError(SourceUnavailableError):
@@ -44,21 +53,53 @@ class _RunChangedError(SourceUnavailableError):
 class OpenMeteoForecast:
     """The ensemble's 50 members, with the deterministic run of the same time as member 0."""
 
-    def __init__(
-        self, points: list[Point], variables: Iterable[str] | None, hours: int, base_url: str | None
-    ) -> None:
+    def __init__(self, order: Order) -> None:
         require_packages("netCDF4")
-        self._api = OpenMeteo(base_url)
-        self._points = one_for_each_cell(points)
+        self._api = OpenMeteo(order.base_url, order.cell_selection)
+        self._points = one_for_each_cell(order.points)
         self.http = self._api.http
-        self.record = Record(
+        self.receipt = Receipt(
             provider="open-meteo",
             product="ens",
             credit=CREDIT,
-            variables=choose_variables(variables, VARIABLES, "Open-Meteo's forecast"),
+            variables=choose_variables(order.variables, VARIABLES, "Open-Meteo's forecast"),
             points=self._points,
-            hours=hours,
+            hours=order.hours,
+            cell_selection=self._api.cell_selection,
         )
+        kept = self.receipt.variables
+        #: Gusts are checked against the wind.
+        self._asked = tuple(dict.fromkeys(["ws10", *kept])) if "fg10" in kept else kept
+        self._has_metadata = True
+
+    def daily_cost(self) -> str:
+        """Say how many calls a day an hourly job makes, and what that means on the free service."""
+        each, runs, cells = self._calls_a_run(), self._runs_a_day(), len(self._points)
+        history = history_calls_a_day(cells)
+        total = runs * each + history
+        text = (
+            f"Open-Meteo: about {total:,.0f} calls a day for {cells:,} grid "
+            f"{'cell' if cells == 1 else 'cells'}: {runs} weather {'run' if runs == 1 else 'runs'} "
+            f"of {each:,.0f} calls, and up to {history:,} for past weather."
+        )
+        if not self._api.is_free:
+            return text
+        text += f" The free service allows {CALLS_A_DAY:,}"
+        if total > CALLS_A_DAY:
+            return f"{text}, so no weather run can be fetched in a day. {_REMEDIES}"
+        if each > CALLS_AN_HOUR:
+            return f"{text}, but {CALLS_AN_HOUR:,} an hour, so a run takes two hours. {_REMEDIES}"
+        return f"{text}." if runs == 4 else f"{text}, so the day's other runs are skipped."
+
+    def _calls_a_run(self) -> float:
+        days = self.receipt.hours // 24 + 2
+        return len(self._points) * sum(model.calls(self._asked, days) for model in _MODELS)
+
+    def _runs_a_day(self) -> int:
+        """Return how many of the day's four runs the free service can pay for."""
+        spare = _SHARE_OF_THE_DAY * CALLS_A_DAY - history_calls_a_day(len(self._points))
+        affordable = spare / self._calls_a_run() if self._api.is_free else 4
+        return 4 if affordable >= 4 else 2 if affordable >= 2 else 1
 
     def fetch(self, shelf: RunShelf, base_time: datetime | None) -> FetchedRun:
         """Return the latest run, and start again once if another replaces it on the way."""
@@ -68,7 +109,9 @@ class OpenMeteoForecast:
             return self._fetch(shelf, base_time)
 
     def _fetch(self, shelf: RunShelf, base_time: datetime | None) -> FetchedRun:
-        latest = self._api.latest_run(ENSEMBLE)
+        named = self._api.latest_run(ENSEMBLE)
+        self._has_metadata = named is not None
+        latest = named or self._run_by_its_reach()
         its_latest = f"Open-Meteo serves only its latest run, of {time_text(latest.base_time)}"
         if base_time and base_time > latest.base_time:
             raise SourceUnavailableError(
@@ -80,17 +123,52 @@ class OpenMeteoForecast:
                 Setting("provider", "ecmwf"),
                 ".",
             )
-        return shelf.held(latest.base_time) or shelf.add(
-            latest.base_time, partial(self._build, latest)
+        run = base_time or self._affordable(shelf, latest.base_time)
+        return shelf.held(run) or shelf.add(run, partial(self._build, latest))
+
+    def _affordable(self, shelf: RunShelf, latest: datetime) -> datetime:
+        """Return the latest run, or the one that has used up the calls for its part of the day."""
+        runs = self._runs_a_day()
+        part_began = latest - (latest - datetime.min) % (timedelta(days=1) / runs)
+        run = max(
+            (each for each in shelf.base_times() if part_began <= each <= latest), default=latest
         )
+        if run != latest:
+            say(
+                f"The run of {time_text(latest)} is skipped, as the free service's calls pay for "
+                f"{runs} of the day's 4 runs at these sites."
+            )
+        return run
+
+    def _run_by_its_reach(self) -> LatestRun:
+        """Without metadata, the last value tells the time of the latest run of 00 or 12 UTC."""
+        now = clock.now()
+        last_day = (now + _LONG_RUN).date()
+        series = self._api.series(ENSEMBLE, self._points[:1], self._asked[:1], now.date(), last_day)
+        times = series[self._asked[0]].dropna("time", how="all").indexes["time"]
+        if times.empty:
+            raise SourceUnavailableError(
+                f"The Open-Meteo server has no values of {ENSEMBLE.name} from today on. Check that "
+                "it downloads that model."
+            )
+        start = (times[-1] - _LONG_RUN).round("12h").to_pydatetime()
+        if not now - _BELIEVABLE_AGE <= start <= now:
+            start = pd.Timestamp(now - _USUAL_DELAY).floor("12h").to_pydatetime()
+            warn(
+                f"The weather forecast may be old, and is only taken to be of {time_text(start)}. "
+                "The Open-Meteo server does not name its run, and its values end at "
+                f"{time_text(times[-1])}, where a new run's reach {_LONG_RUN.days} days. Set "
+                "API_SYNC_APIKEYS on that server, so that it serves meta.json.",
+                category=ShortfallWarning,
+            )
+        return LatestRun(start, start, start)
 
     def _build(self, latest: LatestRun, work: Path) -> list[Path]:
         run = latest.base_time
-        days = ((run + timedelta(hours=self.record.hours)).date() - run.date()).days + 1
-        models, variables = (ENSEMBLE, DETERMINISTIC), self.record.variables
+        days = ((run + timedelta(hours=self.receipt.hours)).date() - run.date()).days + 1
         self._api.announce(
-            calls=len(self._points) * sum(model.calls(variables, days) for model in models),
-            size=len(self._points) * sum(model.size(variables, days) for model in models),
+            calls=self._calls_a_run(),
+            size=len(self._points) * sum(model.size(self._asked, days) for model in _MODELS),
         )
         self._require_ready(latest)
         ensemble = self._model(ENSEMBLE, run, days, work)
@@ -99,10 +177,11 @@ class OpenMeteoForecast:
             warn(
                 f"Open-Meteo's ensemble has {members} members, where {ENSEMBLE.members} are usual."
             )
-        if "fg10" in ensemble and ensemble["fg10"][..., 1:].isnull().any():
-            warn(f"Open-Meteo lacks some late hours of gusts in the run of {time_text(run)}.")
+        deterministic = self._deterministic(run, days, work, ensemble)
+        if "fg10" in ensemble:
+            ensemble, deterministic = without_false_gusts(run, ensemble, deterministic)
         parts = {
-            "deterministic.nc": self._deterministic(run, days, work, ensemble).isel(member=0),
+            "deterministic.nc": deterministic.isel(member=0),
             "ensemble.nc": ensemble.isel(member=slice(1, None)).assign_coords(
                 member=np.arange(1, members)
             ),
@@ -112,7 +191,7 @@ class OpenMeteoForecast:
         return [work / name for name in parts]
 
     def _require_ready(self, latest: LatestRun) -> None:
-        if latest.base_time < latest.end < latest.base_time + timedelta(hours=self.record.hours):
+        if latest.base_time < latest.end < latest.base_time + timedelta(hours=self.receipt.hours):
             raise _half_published(latest.base_time, f"it ends at {time_text(latest.end)}")
         wait = min(latest.available + _SETTLING - clock.now(), _SETTLING).total_seconds()
         if wait > 0 and not self._api.base_url:
@@ -124,7 +203,8 @@ class OpenMeteoForecast:
     ) -> xr.Dataset:
         """The two are updated apart. Since 2024 the ensemble's control is the same forecast."""
         try:
-            latest = self._api.latest_run(DETERMINISTIC)
+            if not (self._has_metadata and (latest := self._api.latest_run(DETERMINISTIC))):
+                return ensemble
             if latest.base_time == run:
                 self._require_ready(latest)
                 return self._model(DETERMINISTIC, run, days, work)
@@ -134,8 +214,8 @@ class OpenMeteoForecast:
         warn(f"The ensemble's control is member 0 of the run of {time_text(run)}. {cause}")
         return ensemble
 
-    def _model(self, model: Model, run: datetime, days: int, work: Path) -> xr.Dataset:
-        batch = model.batch(self.record.variables, days)
+    def _model(self, model: WeatherModel, run: datetime, days: int, work: Path) -> xr.Dataset:
+        batch = model.batch(self._asked, days)
         starts = range(0, len(self._points), batch)
         pieces = []
         with progress("Fetching the forecast", len(starts)) as advance:
@@ -151,10 +231,11 @@ class OpenMeteoForecast:
             raise _half_published(run, "some places have fewer members than others")
         return xr.concat(pieces, "point")
 
-    def _piece(self, model: Model, run: datetime, points: list[Point]) -> xr.Dataset:
-        end = run + timedelta(hours=self.record.hours)
-        series = self._api.series(model, points, self.record.variables, run.date(), end.date())
-        if (now := self._api.latest_run(model).base_time) != run:
+    def _piece(self, model: WeatherModel, run: datetime, points: list[Point]) -> xr.Dataset:
+        end = run + timedelta(hours=self.receipt.hours)
+        series = self._api.series(model, points, self._asked, run.date(), end.date())
+        latest = self._api.latest_run(model) if self._has_metadata else None
+        if latest and (now := latest.base_time) != run:
             raise _RunChangedError(
                 f"Open-Meteo's run changed from {time_text(run)} to {time_text(now)} during the "
                 "download. Try again in a few minutes."
@@ -165,7 +246,7 @@ class OpenMeteoForecast:
         series = series.sel(time=slice(run, end)).copy(deep=True)
         needed = {name: array[..., int(name in ("tp", "fg10")) :] for name, array in series.items()}
         if "fg10" in needed:
-            needed["fg10"] = needed["fg10"].sel(time=slice(np.datetime64(run) + _LAST_SURE_GUST))
+            needed["fg10"] = needed["fg10"].sel(time=slice(np.datetime64(run) + LAST_SURE_GUST))
             series["fg10"][..., 0] = np.nan
         if empty := [name for name, array in needed.items() if array.isnull().any()]:
             raise _half_published(run, f"it lacks values of {listing(empty)}")
@@ -173,7 +254,9 @@ class OpenMeteoForecast:
 
     def _as_run(self, series: xr.Dataset, run: datetime) -> xr.Dataset:
         """Give the run as ECMWF does: with its base time, and its rain as a running total."""
-        series = placed(series, self._points).rename(time="valid_time")
+        series = placed(series[list(self.receipt.variables)], self._points).rename(
+            time="valid_time"
+        )
         if "tp" in series:
             hourly = series["tp"].values.astype(float)
             hourly[..., 0] = 0
