@@ -1,59 +1,35 @@
-"""The step that tells a webhook when a day gets worse, or loses its forecast."""
+"""The step that tells a webhook when a day gets worse, loses its forecast, or is in doubt."""
 
 from __future__ import annotations
 
-import json
 import os
-from collections.abc import Iterator
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
-from typing import Any, Self
+from dataclasses import replace
 
 import pandas as pd
 
-from xflex_r import sources
 from xflex_r.errors import InputError, ShortfallWarning, XFlexError
 from xflex_r.notices import warn
+from xflex_r.project.config.project_file import Project
+from xflex_r.project.config.settings import Alerts
 from xflex_r.project.engine.step import Job, Work
-from xflex_r.storage import content_sha256, damaged, write_text
+from xflex_r.project.known import Known
+from xflex_r.report.phrases import plural
+from xflex_r.sources.alerts.delivery import deliver, format_of_host
+from xflex_r.sources.alerts.formats import routing_key
+from xflex_r.sources.alerts.memory import Told
+from xflex_r.sources.alerts.news import GREEN, LOST, TEST, Alert, News, Numbers, by_urgency
 
-VERSION = 1
-LOST = "no forecast"
-#: The states that make each one old news.
-_TOLD_BY = {"amber": ("amber", "red"), "red": ("red",), LOST: (LOST,)}
+_FILE = "_alerts.json"
 _MEMORY = pd.Timedelta(days=30)
-_SHOWN = {"p_amber": "p_amber", "p_red": "p_red", "q0.05": "low", "q0.5": "median", "q0.95": "high"}
-
-
-@dataclass
-class _Outbox:
-    """The day of each message that has been made, by its id, and those yet to be delivered."""
-
-    told: dict[str, str] = field(default_factory=dict)
-    waiting: list[dict[str, Any]] = field(default_factory=list)
-    version: int = VERSION
-
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        try:
-            return cls(**json.loads(path.read_bytes())) if path.exists() else cls()
-        except (ValueError, TypeError):
-            raise damaged(path, "it is not a list of alerts") from None
-
-    def save(self, path: Path) -> None:
-        write_text(path, json.dumps(asdict(self), ensure_ascii=False))
+_NUMBERS = ("p_amber", "p_red", "q0.05", "q0.5", "q0.95")
 
 
 def send(job: Job) -> Work:
-    """Post what is new in the forecast, and whatever earlier runs could not deliver."""
-
-    def post() -> None:
-        issued = job.results.forecast
-        tables = issued.table(bands=job.results.bands), issued.missing.assign(band=LOST)
-        _tell(job, pd.concat([each for each in tables if len(each)]))
-
-    return Work(post, always=True)
+    """Post whatever is true of the days ahead, and has not arrived yet."""
+    return Work(lambda: _tell(job, _states(job)), always=True)
 
 
 def send_loss(job: Job, reason: str) -> None:
@@ -61,56 +37,95 @@ def send_loss(job: Job, reason: str) -> None:
     if job.settings.alerts.given and job.known.is_live:
         with suppress(XFlexError, OSError):
             for last in job.record.runs(1):
-                keys = last.cells()[["district", "base_time", "lead_hours", "date"]]
-                _tell(job, keys.assign(band=LOST, reason=reason))
+                cells = last.cells()[["district", "date"]]
+                # If all of its days are over, it is today that has no forecast.
+                days = cells.assign(date=cells["date"].clip(lower=job.known.today))
+                keys = days.drop_duplicates().to_numpy()
+                _tell(
+                    job,
+                    [Alert(LOST, name, day, last.base_time, None, reason) for name, day in keys],
+                )
 
 
-def _tell(job: Job, cells: pd.DataFrame) -> None:
-    path = job.record.folder / "_alerts.json"
-    outbox, oldest = _Outbox.load(path), (cells["date"].min() - _MEMORY).isoformat()
-    outbox.told = {key: day for key, day in outbox.told.items() if day >= oldest}
-    for message in _news(job.settings.title, cells, outbox):
-        outbox.told[message["id"]] = message["date"]
-        outbox.waiting.append(message)
-    outbox.save(path)
+def send_test(project: Project) -> None:
+    """Post one message that says that it is a test. What has been told stays as it is."""
+    settings, known = project.settings, Known.at(project)
+    if not settings.alerts.given:
+        raise InputError(f"{project.path} has no webhook. Set webhook_env under [alerts].")
+    address = _address(settings.alerts)
+    _check_format(settings.alerts)
+    alert = Alert(TEST, "", known.today, known.moment, id=uuid.uuid4().hex)
+    news = News(settings.title, [alert], known.record.head)
+    deliver(address, settings.alerts.format, news, lambda arrived: None)
+
+
+def check(project: Project) -> None:
+    """Warn of whatever would keep alerts from arriving, without sending any."""
+    alerts = project.settings.alerts
+    if alerts.given:
+        try:
+            _check_format(alerts)
+        except InputError as error:
+            warn(error)
+
+
+def _states(job: Job) -> Iterator[Alert]:
+    """Yield what is true of each district's day."""
+    issued = job.results.forecast
+    for cell in issued.table(bands=job.results.bands).to_dict("records"):
+        numbers = Numbers(*(float(cell[name]) for name in _NUMBERS))
+        doubt = cell["doubt"] if isinstance(cell.get("doubt"), str) and cell["doubt"] else None
+        yield Alert(cell["band"], cell["district"], cell["date"], cell["base_time"], numbers, doubt)
+    for cell in issued.missing.to_dict("records"):
+        yield Alert(LOST, cell["district"], cell["date"], cell["base_time"], None, cell["reason"])
+
+
+def _tell(job: Job, states: Iterable[Alert]) -> None:
+    alerts, today = job.settings.alerts, job.known.today
+    told = Told(job.record.folder / _FILE, today - _MEMORY)
+    waiting = {
+        key: replace(each, id=key)
+        for each in sorted(states, key=by_urgency)
+        if each.date >= today and (key := told.id_if_new(each))
+    }
+
+    def arrived(some: Sequence[Alert]) -> None:
+        told.add([waiting.pop(each.id) for each in some])
+
+    # Programs that read json act on every message, and know no green one.
+    if alerts.format == "json" and (green := [a for a in waiting.values() if a.state == GREEN]):
+        arrived(green)
+    if not waiting:
+        return
     try:
-        while outbox.waiting:
-            sources.post_json(_address(job), outbox.waiting[0], key=outbox.waiting[0]["id"])
-            del outbox.waiting[0]
-            outbox.save(path)
+        _check_format(alerts)
+        news = News(job.settings.title, list(waiting.values()), job.record.head)
+        deliver(_address(alerts), alerts.format, news, arrived)
     except XFlexError as error:
         warn(
-            f"{len(outbox.waiting):,} alert(s) were not delivered. The next run tries again. ",
+            f"{plural(len(waiting), 'alert')} {'was' if len(waiting) == 1 else 'were'} not "
+            "delivered. The next run sends what is still true. ",
             error,
             category=ShortfallWarning,
         )
 
 
-def _news(title: str, cells: pd.DataFrame, outbox: _Outbox) -> Iterator[dict[str, Any]]:
-    """Yield a message for each cell that is worse than the webhook has been told, red first."""
-    for state in ("red", LOST, "amber"):
-        for cell in cells[cells["band"] == state].to_dict("records"):
-            district, date = cell["district"], cell["date"].isoformat()
-            ids = [content_sha256([district, date, each])[:32] for each in _TOLD_BY[state]]
-            if outbox.told.keys().isdisjoint(ids):
-                day = f"{cell['date']:%a %Y-%m-%d %H:%M}".removesuffix(" 00:00")
-                known = state != LOST
-                news = f"is {state}" if known else "has no forecast"
-                yield {
-                    "version": VERSION,
-                    "id": ids[0],
-                    "text": f"{title}: {district} {news} on {day}.",
-                    "state": state,
-                    "district": district,
-                    "date": date,
-                    "base_time": f"{cell['base_time'].isoformat()}Z",
-                    "reason": None if known else str(cell["reason"]),
-                    **{name: float(cell[key]) if known else None for key, name in _SHOWN.items()},
-                }
+def _check_format(alerts: Alerts) -> None:
+    if (needed := format_of_host(_address(alerts))) not in (None, alerts.format):
+        warn(
+            f"The webhook's address looks like one of {needed}, which does not show the format "
+            f'{alerts.format}. Set format = "{needed}" under [alerts].'
+        )
+    if alerts.format == "pagerduty":
+        routing_key()
 
 
-def _address(job: Job) -> str:
-    alerts = job.settings.alerts
+def _address(alerts: Alerts) -> str:
     if not (address := alerts.webhook or os.environ.get(alerts.webhook_env or "")):
         raise InputError(f"The variable {alerts.webhook_env} of alerts.webhook_env is not set.")
+    if address.strip().startswith(("'", '"')):
+        raise InputError(
+            "The webhook's address starts with a quote. Write it without quotes: Docker's "
+            "--env-file keeps them."
+        )
     return address

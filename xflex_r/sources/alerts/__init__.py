@@ -1,0 +1,1 @@
+"""Alerts: what they say, each service's format, and their delivery."""
