@@ -295,7 +295,7 @@ class TestEcmwf:
             assert fetch().base_time == ecmwf.run - SIX_HOURS
 
     def test_a_named_mirror_cannot_go_with_an_address(self, fetch):
-        with pytest.raises(InputError, match="cannot go with .base_url"):
+        with pytest.raises(InputError, match=r"cannot go with .base_url"):
             fetch(mirror="aws")
 
     def test_the_gust_is_followed_through_its_change_of_name(self, ecmwf, fetch, sites):
