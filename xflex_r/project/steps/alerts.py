@@ -125,7 +125,7 @@ def _address(alerts: Alerts) -> str:
         raise InputError(f"The variable {alerts.webhook_env} of alerts.webhook_env is not set.")
     if address.strip().startswith(("'", '"')):
         raise InputError(
-            "The webhook's address starts with a quote. Write it without quotes: Docker's "
-            "--env-file keeps them."
+            "The webhook's address starts with a quote. Write it without quotes: "
+            "Docker keeps those of an environment file."
         )
     return address
