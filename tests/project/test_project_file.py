@@ -1,4 +1,5 @@
 import re
+import runpy
 import tomllib
 
 import pytest
@@ -8,7 +9,7 @@ from support import CHECKOUT
 
 from xflex_r.errors import InputError
 from xflex_r.project import load_project
-from xflex_r.project.config.settings import District, Settings, Table
+from xflex_r.project.config.settings import Settings
 from xflex_r.project.config.template import project_text
 
 FAULTS = '[faults]\ntable = "daily.csv"\n'
@@ -117,11 +118,13 @@ def test_every_commented_example_is_a_valid_key():
     assert settings.districts["North Shore"].red == 60 and settings.model.tail_level == 0.9
 
 
-def test_the_manual_names_every_key_and_its_examples_are_valid(tmp_path):
+def test_the_reference_of_keys_is_up_to_date():
+    made = runpy.run_path(str(MANUAL.parent / "_site/keys.py"))["page"]()
+    assert made == (MANUAL.parent / "keys.md").read_text(), "Run docs/_site/keys.py"
+    assert "| `former_names` |" in made and "|  |\n" not in made
+
+
+def test_the_manuals_examples_are_valid(tmp_path):
     manual = MANUAL.read_text()
-    parts = [field.annotation for field in Settings.model_fields.values()]
-    tables = [each for each in parts if isinstance(each, type) and issubclass(each, Table)]
-    keys = {key for table in (Settings, District, *tables) for key in table.model_fields}
-    assert [key for key in keys if not re.search(rf"`\[?{key}\b", manual)] == []
     examples = re.findall(r"(?s)```toml\n(.*?)```", manual)
     assert examples and all(load(tmp_path, each).settings.faults for each in examples)
