@@ -7,7 +7,7 @@ import pandas as pd
 
 from xflex_r import scores
 from xflex_r.ensemble.bands import BAND_NAMES
-from xflex_r.evaluation.held_out.rows import band_forecasts
+from xflex_r.evaluation.rows import band_forecasts
 
 BLOCK, RESAMPLES = 14, 2000
 

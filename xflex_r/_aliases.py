@@ -24,7 +24,7 @@ MOVED = {
     "evaluation.evaluating": "evaluation.held_out.comparison",
     "evaluation.executor": "execution.executor",
     "evaluation.fitting": "evaluation.held_out.fits",
-    "evaluation.held_out": "evaluation.held_out.rows",
+    "evaluation.held_out": "evaluation.rows",
     "evaluation.held_out.rows": "evaluation.rows",
     "evaluation.plain_tail": "evaluation.selection.plain_tail",
     "evaluation.ranking": "evaluation.selection.rule",

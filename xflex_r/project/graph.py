@@ -10,6 +10,7 @@ from xflex_r.project.engine.step import Job, Step
 from xflex_r.project.names import (
     ACCOUNT,
     ARCHIVE,
+    ARCHIVE_FILES,
     BACKTEST,
     BANDS,
     BIAS,
@@ -90,13 +91,17 @@ UP_TO_RUNS = (
     Step("selection", fit.keep_selection, writes=(SELECTION,),
          when=lambda job: job.settings.model.selection, without="the search's section"),
     Step("fit", fit.fit, needs=(TRAINING,), writes=(MODEL, SUMMARY), last_good="model"),
-    Step("runs", members.read_all_runs, needs=(MODEL,), writes=(RUNS,),
+    Step("fetch archive", downloads.fetch_archive, needs=(MODEL, TRAINING), writes=(ARCHIVE_FILES,),
+         when=lambda job: job.settings.archive.fetch, last_good="download of past forecasts",
+         without="the download of past forecasts"),
+    Step("runs", members.read_all_runs, needs=(MODEL,), uses=(ARCHIVE_FILES,), writes=(RUNS,),
          when=lambda job: not _live(job)),
 )
 _BEFORE_THE_PAGE = (
     *UP_TO_RUNS,
-    Step("archive", archive.read, needs=(MODEL, TRAINING), uses=(RUNS,), writes=(ARCHIVE,),
-         when=lambda job: job.settings.archive.given or _issues(job), without="the past forecasts"),
+    Step("archive", archive.read, needs=(MODEL, TRAINING), uses=(RUNS, ARCHIVE_FILES),
+         writes=(ARCHIVE,), when=lambda job: job.settings.archive.given or _issues(job),
+         without="the past forecasts"),
     Step("fetch run", downloads.fetch_run, needs=(MODEL,), writes=(RUN_FILES,),
          when=lambda job: job.settings.forecast.fetch and _live(job)),
     Step("runs", members.read_runs, needs=(MODEL,), uses=(RUN_FILES,), writes=(RUNS,),
@@ -134,6 +139,8 @@ _BEFORE_THE_PAGE = (
     Step("backtest", evaluation.backtest, needs=(MODEL, TRAINING, BANDS, ARCHIVE),
          writes=(BACKTEST,), when=lambda job: _evaluates(job) and job.settings.archive.backtest,
          without="the backtest", slow=True),
+    Step("queued history", downloads.fetch_queued_history, needs=(COUNTS,),
+         when=downloads.history_can_wait, without="the newest past weather", slow=True),
 )
 STEPS = (
     *_BEFORE_THE_PAGE,

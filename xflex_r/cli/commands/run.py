@@ -39,15 +39,23 @@ def command(
     if at is not None and as_of is None:
         raise click.UsageError("--at is for a replay, with --as-of. For one run, use --now.")
     if check:
-        from xflex_r.project import load_project
-
-        loaded = load_project(project)
-        loaded.require_inputs()
-        click.echo(f"No mistake found in {loaded.path}, and its files are there.")
+        _check(project)
     elif as_of is not None:
         _replay(project, as_of, options | {"at": at})
     else:
         run_and_show(project, tell, now=now, **options)
+
+
+def _check(path: Path) -> None:
+    from xflex_r.project import load_project
+    from xflex_r.project.steps import alerts, downloads
+
+    project = load_project(path)
+    project.require_inputs()
+    alerts.check(project)
+    click.echo(f"No mistake found in {project.path}, and its files are there.")
+    for line in downloads.daily_cost(project):
+        click.echo(line)
 
 
 def run_and_show(project: Path, listener: Listener, **options: Any) -> None:
@@ -62,7 +70,7 @@ def run_and_show(project: Path, listener: Listener, **options: Any) -> None:
 
 def tell(step: str, seconds: float | None) -> None:
     state = "up to date" if seconds is None else f"done in {seconds:.1f} s"
-    click.echo(f"{step:<14}{'FAILED' if math.isnan(seconds or 0) else state}", err=True)
+    click.echo(f"{step:<16}{'FAILED' if math.isnan(seconds or 0) else state}", err=True)
 
 
 def _show(run: Run) -> None:

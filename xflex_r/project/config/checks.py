@@ -9,7 +9,9 @@ from xflex_r.ensemble import COMBINATIONS, Bands
 from xflex_r.ensemble.combination import LEARNED
 from xflex_r.ensemble.members import SOURCES, require_choice
 from xflex_r.errors import InputError
-from xflex_r.evaluation.competitors.table import choose_competitors
+from xflex_r.evaluation import WindRule
+from xflex_r.evaluation.competitors.table import checked_names
+from xflex_r.evaluation.decisions import cost_ratio
 from xflex_r.features.definitions import parse_feature
 from xflex_r.features.seasons import parse_season
 from xflex_r.ingest.faults.filters import Filter
@@ -38,7 +40,7 @@ def mistakes(settings: Settings) -> Iterator[str]:
     for name in ("weather", "forecast", "archive"):
         yield from _source(name, getattr(settings, name), settings)
     yield from _combination(settings)
-    yield from _tried("evaluation.against", choose_competitors, settings.evaluation.against)
+    yield from _evaluation(settings)
     yield from _formulas("model", settings.model)
     yield from _one_kind_of_model(settings)
     yield from _crews(settings)
@@ -120,6 +122,15 @@ def _combination(settings: Settings) -> Iterator[str]:
         yield from _tried(key, require_choice, forecast.combination, COMBINATIONS, "combination")
     if forecast.combination in LEARNED and not (settings.archive.given or forecast.fetch):
         yield f"{key} {forecast.combination!r} learns from past forecasts. Name them in [archive]."
+
+
+def _evaluation(settings: Settings) -> Iterator[str]:
+    own = settings.evaluation
+    yield from _tried("evaluation.against", checked_names, own.against)
+    if own.rule is not None:
+        yield from _tried("evaluation.rule", WindRule.parse, own.rule)
+    if own.costs is not None:
+        yield from _tried("evaluation.costs", cost_ratio, own.costs)
 
 
 def _one_kind_of_model(settings: Settings) -> Iterator[str]:
