@@ -70,7 +70,7 @@ def run_and_show(project: Path, listener: Listener, **options: Any) -> None:
 
 def tell(step: str, seconds: float | None) -> None:
     state = "up to date" if seconds is None else f"done in {seconds:.1f} s"
-    click.echo(f"{step:<16}{'FAILED' if math.isnan(seconds or 0) else state}", err=True)
+    click.echo(f"{step:<13} {'FAILED' if math.isnan(seconds or 0) else state}", err=True)
 
 
 def _show(run: Run) -> None:
