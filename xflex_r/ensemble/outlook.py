@@ -47,7 +47,7 @@ from xflex_r.ensemble.today import Today, Todays, today_columns
 from xflex_r.errors import ExtrapolationWarning, InputError
 from xflex_r.model import Model
 from xflex_r.model.extrapolation import outside_causes, outside_labels
-from xflex_r.model.member_forecasts import SO_FAR, Links, MemberForecasts
+from xflex_r.model.member_forecasts import SO_FAR, Links
 from xflex_r.schema.members import describe, group_forecasts
 
 if TYPE_CHECKING:
@@ -245,13 +245,13 @@ def forecast(
     if today is not None:
         frame = frame.assign(**{n: c.to_numpy() for n, c in today_columns(today, frame).items()})
     try:
-        each = _member_forecasts(model, frame)
+        each = model._member_forecasts(frame)
     except InputError:
         if not tolerant:
             raise
         reasons[usable] = objections = refused(model, frame)
         frame = frame[objections == ""]
-        each = _member_forecasts(model, frame)
+        each = model._member_forecasts(frame)
 
     keys, groups = group_forecasts(frame)
     if tolerant:
@@ -278,12 +278,6 @@ def forecast(
     )
     floor = np.nan_to_num(issued.so_far)
     return replace(issued, dist=AtLeast(dist, floor)) if floor.any() else issued
-
-
-def _member_forecasts(model: Model, frame: pd.DataFrame) -> MemberForecasts:
-    return MemberForecasts(
-        model.predict(frame, warn=False), model.outside_range(frame), model.doubts(frame)
-    )
 
 
 def _warn_of_extrapolation(outside: pd.DataFrame, keys: pd.DataFrame, groups: Rows) -> None:

@@ -40,10 +40,12 @@ class Scenarios:
     Attributes:
         keys: district and date, with base_time and lead_hours for an ensemble forecast.
         counts: with the shape ``(scenarios, rows of keys)``.
+        is_typical: no copula was given, so the dependence is only what is typical of networks.
     """
 
     keys: pd.DataFrame
     counts: Floats
+    is_typical: bool = False
 
     def __repr__(self) -> str:
         return f"<Scenarios: {len(self.counts):,} of {len(self.keys):,} rows>"
@@ -152,7 +154,7 @@ def draw_scenarios(
             for rows, drawn in _draw_run(forecast, table, run, copula, size, rng):
                 counts[rows] = drawn
                 advance(len(rows))
-    return Scenarios(table, counts.T)
+    return Scenarios(table, counts.T, is_typical=copula is None)
 
 
 def _draw_run(

@@ -17,6 +17,8 @@ from xflex_r.record.recipe import Recipe
 from xflex_r.record.store import readable
 
 _RUN_KEYS = ["base_time", "lead_hours", "member"]
+#: With only a typical dependence to go by, more scenarios would add time and no accuracy.
+_QUICK_SCENARIOS = 1000
 
 
 def issue(job: Job) -> Work:
@@ -66,7 +68,10 @@ def _whole_run(job: Job) -> WholeRun:
 
 def add_up(job: Job) -> Work | None:
     """Write the network's totals."""
-    options = job.settings.network.model_dump()
+    network = job.settings.network
+    options = network.model_dump()
+    if not job.results.paths(names.COPULA) and "scenarios" not in network.model_fields_set:
+        options["scenarios"] = _QUICK_SCENARIOS
     if not len(job.results.forecast):
         return None
     return Work(
