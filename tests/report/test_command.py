@@ -88,3 +88,14 @@ def test_flags_give_a_models_page_every_part(files, run_cli, members, write_boun
     assert "names none of the districts" in printed and "Red in North" in page
     assert "Map of" not in page
     assert "named twice" in run_cli(*given[:3], "--json", "members.csv", status=2).output
+
+
+def test_the_pages_time_sets_past_days_aside_and_fails_a_run_that_is_over(files, run_cli):
+    given = ["report", "model.xflex", "members.csv", "--bands", "12,25", "--now"]
+    # It is already the 12th in UTC.
+    printed = run_cli(*given, "2025-02-11T22:00-04:00").stdout
+    assert "Past, and not shown: Mon 10 Feb." in printed
+    assert "Tue 11 February 2025, 22:00 UTC-04:00" in (files / "report.html").read_text()
+    printed = run_cli(*given, "2025-02-13T07:00Z", status=3).stdout
+    assert printed.startswith("! No forecast for today: the weather run reaches only to Wed 12")
+    assert "--now takes a time" in run_cli(*given, "Monday", status=2).output

@@ -11,6 +11,7 @@ from click.core import ParameterSource
 from xflex_r.cli import ensemble as shared
 from xflex_r.cli.groups import Banding, Combining, Reading
 from xflex_r.cli.options import INCOMPLETE, INPUT_FILE
+from xflex_r.cli.screen import screen_options
 from xflex_r.cli.spelling import in_flags
 from xflex_r.cli.tables import table_options
 
@@ -43,7 +44,7 @@ _FOR_ANY_SOURCE = ("origin", "output", "title", "as_of", "now", "as_json", "as_g
     "--crew-chance", default=0.9, show_default=True, help="The chance that the crews are enough."
 )
 @click.option(
-    "--copula", type=INPUT_FILE, help="From xflex-r copula, for the districts' dependence."
+    "--copula", type=INPUT_FILE, help="From xflex-r copula, for better totals."
 )
 @click.option(
     "--as-of", metavar="DAY", help="A project's page of that day, and what then happened."
@@ -60,6 +61,7 @@ _FOR_ANY_SOURCE = ("origin", "output", "title", "as_of", "now", "as_json", "as_g
     "-o", "--output", default="report.html", show_default=True, type=Path, help="The page to write."
 )
 @table_options
+@screen_options
 def command(
     origin: Path,
     output: Path,
@@ -72,8 +74,9 @@ def command(
 ) -> None:
     """Write the report as one HTML page, and print its board. Needs no R.
 
-    Give a project or its run folder; or else a MODEL file and, for a board, its MEMBERS table.
-    The exit status is 3 if the page lacks something, which it then says first.
+    Give a project or its run folder. Or give a MODEL file and, for a forecast, its MEMBERS table.
+    Days that are over are set aside. The exit status is 3 if the page lacks something or an input
+    is in doubt, which the page then says first.
     """
     from xflex_r.report.terminal import print_board, printable
     from xflex_r.storage import require_writable, write_text

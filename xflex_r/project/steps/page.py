@@ -140,7 +140,7 @@ def _settings(job: Job) -> PageSettings:
         shortfalls=notes.shortfalls,
         credits=credits_of(job),
         counts_end=str(counts_end(job)),
-        record_head=getattr(job.record, "head", None),
+        record_head=job.record.head,
     )
 
 

@@ -23,7 +23,8 @@ class TrackRecord:
     """The forecasts whose day is over and counted, each as it was first issued."""
 
     cells: pd.DataFrame
-    today: pd.Timestamp
+    #: The recent days are those before this one.
+    until: pd.Timestamp
 
     @classmethod
     def of(
@@ -38,7 +39,9 @@ class TrackRecord:
             return None
         cells = standing.to_score(cells).sort_values("base_time", kind="stable")
         limits = cells.groupby("district")[["amber", "red"]]
-        return cls(cells.assign(**limits.ffill().fillna(limits.bfill())), today)
+        cells = cells.assign(**limits.ffill().fillna(limits.bfill()))
+        # A run that is long over shows its own time, not the empty days since.
+        return cls(cells, min(today, max(base_time, cells["date"].max() + _DAY)))
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:
@@ -59,7 +62,7 @@ class TrackRecord:
     @cached_property
     def recent(self) -> pd.DataFrame:
         """The last forecast of each district and day of the last ``RECENT_DAYS``."""
-        cells = self.cells[self.cells["date"] >= self.today.normalize() - RECENT_DAYS * _DAY]
+        cells = self.cells[self.cells["date"] >= self.until.normalize() - RECENT_DAYS * _DAY]
         cells = cells.dropna(subset="q0.5").drop_duplicates(["district", "date"], keep="last")
         return cells.sort_values("date", kind="stable", ignore_index=True)
 
