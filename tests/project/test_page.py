@@ -1,6 +1,7 @@
 """A project's page, its two files for other systems, and the review of a past day."""
 
 import json
+import shutil
 import subprocess
 import sys
 
@@ -128,6 +129,8 @@ def test_a_review_shows_the_page_as_issued_with_what_happened(folder, run_cli):
         review_report(folder, "2021-03-01")
 
     list(replay_project(folder, "2021-01-26", jobs=1))
+    assert "as it was issued" in review_report(folder, "2021-01-26").banner
+    shutil.rmtree(folder / "run/record")
     assert "a replay" in review_report(folder, "2021-01-26").banner
 
 
@@ -159,7 +162,7 @@ def test_an_old_runs_track_record_is_that_of_verify(folder, run_cli):
     run_project(folder, now="2021-01-29T07:00")
     facts = read(folder, "json")
     shown = pd.DataFrame(facts["record_by_lead"])
-    scores = verify_project(folder).scores().drop_duplicates("lead_hours", keep="last")
+    scores = verify_project(folder).scores().query("district not in ['North', 'South']")
     assert shown["days"].tolist() == [2, 2, 2]
     np.testing.assert_array_equal(shown, scores[shown.columns])
     assert facts["ages"]["log"]["date"] == "2021-01-28" and facts["ages"]["weather_run"]["old"]

@@ -378,7 +378,10 @@ def _so_far(forecast: EnsembleForecast, keys: pd.DataFrame) -> pd.DataFrame:
     """Return district, date and faults so far. They are known even where a forecast is not."""
     if (today := forecast.today) is None:
         return keys.assign(faults=forecast.so_far[keys.index.to_numpy()])
-    table = pd.DataFrame(today.so_far.items(), columns=["district", "faults"])
+    # At the very start of a day, a count of none says nothing.
+    table = pd.DataFrame(
+        list(today.so_far.items()) if today.elapsed else [], columns=["district", "faults"]
+    )
     return table.assign(date=pd.Timestamp(today.date))
 
 

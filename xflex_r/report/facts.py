@@ -98,7 +98,8 @@ class Facts:
         board = replace(board, rows=rows)
         board = board.with_totals(self.network, self.crews) if self.network else board
         board = _with_backlogs(board, self.backlogs) if self.backlogs else board
-        return replace(board, answers=tuple(briefly.answers(board, self.customers, self.backlogs)))
+        answers = briefly.answers(board, self.customers, self.backlogs, self.verdict)
+        return replace(board, answers=tuple(answers))
 
     @property
     def notices(self) -> list[str]:

@@ -142,6 +142,15 @@ class Results:
             sections=self.evaluation_sections() if whole else (),
         )
 
+    def verdict(self) -> list[str]:
+        """Return how the backtest, or else the evaluation, found the forecast beside a rule."""
+        if self.paths(names.BACKTEST):
+            from xflex_r.evaluation import Backtest
+
+            if sentences := self.read(names.BACKTEST, Backtest.load).verdict():
+                return sentences
+        return self.evaluation.verdict() if self.paths(names.EVALUATION) else []
+
     def evaluation_sections(self) -> list[Section]:
         if not self.paths(names.EVALUATION, names.SELECTION, names.BACKTEST):
             return []

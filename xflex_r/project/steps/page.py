@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from xflex_r.errors import ShortfallWarning, XFlexError
 from xflex_r.notices import warn
 from xflex_r.project import names
 from xflex_r.project.config.settings import Settings
+from xflex_r.project.engine.manifest import FileRecord
 from xflex_r.project.engine.runner import explained
 from xflex_r.project.engine.step import Job, Setbacks, Work
 from xflex_r.project.known import Known
@@ -34,13 +36,14 @@ _UNFINISHED = "The evaluation is still running, so the network's totals and the 
 #: The drawn evaluation and models, and the steps whose outputs they show.
 _DRAWN = ".drawn.json"
 _BACKGROUND = ("training", "bands", "fit", "selection", "evaluation", "backtest")
+_STUDIES = (names.EVALUATION, names.BACKTEST)
 #: A page that has nothing new to say is given a new time of issue after this long.
 _RESTAMP = pd.Timedelta(hours=1)
 
 
 def write(job: Job) -> Work:
     """Write the page, and its facts as JSON and GeoJSON."""
-    results, settings = job.results, _settled(job, _settings(job))
+    results, settings = job.results, _settled(job, replace(_settings(job), verdict=_verdict(job)))
     results.shown = results.report(settings, whole=False)
 
     def draw() -> None:
@@ -142,6 +145,22 @@ def _settings(job: Job) -> PageSettings:
         counts_end=str(counts_end(job)),
         record_head=job.record.head,
     )
+
+
+def _verdict(job: Job) -> list[str]:
+    """Return the studies' verdict. They are slow to load, so it is kept until they change."""
+
+    def hashes(files: Iterable[FileRecord]) -> set[str]:
+        return {each.sha256 for each in files if each.path.split("/")[0] in _STUDIES}
+
+    results, last = job.results, job.results.manifest.steps.get("report")
+    written = hashes(file for step in results.written.values() for file in step.outputs)
+    if last and last.release == __version__ and hashes(last.inputs) == written and not job.force:
+        return last.settings.get("verdict", [])
+    try:
+        return results.verdict()
+    except (XFlexError, OSError):
+        return []  # The page will say why, as it cannot draw the studies either.
 
 
 def _settled(job: Job, settings: PageSettings) -> PageSettings:

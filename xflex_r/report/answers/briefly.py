@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from xflex_r.report import phrases
 from xflex_r.report.answers.workload import NETWORK, Backlog, ByDate
@@ -11,9 +11,12 @@ from xflex_r.schema.districts import ByDistrict
 
 
 def answers(
-    board: Board, customers: ByDistrict[ByDate], backlogs: ByDistrict[Backlog]
+    board: Board,
+    customers: ByDistrict[ByDate],
+    backlogs: ByDistrict[Backlog],
+    verdict: Sequence[str],
 ) -> Iterator[Answer]:
-    """Yield what is known of the total, the customers and the backlog in the days ahead."""
+    """Yield what is known of the days ahead, and of how the forecast does beside a rule."""
     if board.is_over:
         return
     board = board.ahead
@@ -29,6 +32,8 @@ def answers(
         yield Answer("Customers", text + lacking, "customers")
     if text := _backlog(board, backlogs):
         yield Answer("Backlog", text, "crews")
+    if verdict:
+        yield Answer("Against a wind rule", " ".join(verdict), "rule")
 
 
 def total_of(board: Board) -> str:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
+from xflex_r.evaluation.decisions import REST_OF_TODAY, WHOLE_DAY
+from xflex_r.evaluation.outcomes import band_outcomes
 from xflex_r.record import standing
-from xflex_r.record.verification.outcomes import band_outcomes
 from xflex_r.schema.columns import district_rows
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.members import pooled_leads
@@ -51,12 +53,16 @@ class TrackRecord:
 
     @cached_property
     def by_lead(self) -> pd.DataFrame:
-        """The same by ``lead_hours``, as a verification counts them, with the days ``unissued``."""
-        cells = self.cells
+        """The same by ``part`` and ``lead_hours``, as a verification has them."""
+        cells, keys = self.cells, ["part", "lead_hours"]
         leads = cells.get("lead_hours", (cells["date"] - cells["base_time"]) / _HOUR)
-        cells = cells.assign(lead_hours=pooled_leads(leads))
-        table = band_outcomes(cells, ["lead_hours"])
-        unissued = cells["band"].isna().groupby(cells["lead_hours"]).sum().to_numpy()
+        had_begun = pd.notna(cells.get("so_far", np.nan))
+        cells = cells.assign(
+            lead_hours=pooled_leads(leads),
+            part=np.where(had_begun, REST_OF_TODAY, WHOLE_DAY).tolist(),
+        )
+        table = band_outcomes(cells, keys)
+        unissued = cells["band"].isna().groupby([cells[key] for key in keys]).sum().to_numpy()
         return table.assign(days=table["days"] - unissued, unissued=unissued)
 
     @cached_property

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from xflex_r.ensemble import EnsembleForecast
+from xflex_r.evaluation.decisions import REST_OF_TODAY, WHOLE_DAY
 from xflex_r.report import phrases
 from xflex_r.report.answers.record import RECENT_DAYS, TrackRecord
 from xflex_r.report.board import Board
@@ -37,14 +37,11 @@ def sections(facts: Facts) -> Iterator[Section]:
     )
     if forecast.combination == "quantile":
         method += " That leaves the members' disagreement out of the likely range."
-    record, text = facts.track_record, []
-    if record:
-        text = [*_of_warnings(record, facts.board.ahead, forecast), *_of_ranges(record)]
-    text += filter(None, [" ".join(facts.verdict), method])
-    tables = [_outcomes(record)] if record else []
-    is_judged = bool(record or facts.verdict)
-    title = "Can I trust it?" if is_judged else "How it was made"
-    yield Section(title, "\n\n".join(text), tables=tables, folded=not is_judged, anchor="trust")
+    if (record := facts.track_record) is None:
+        yield Section("How it was made", method, folded=True, anchor="trust")
+        return
+    text = [*_of_warnings(record, facts.board.ahead, forecast), *_of_ranges(record), method]
+    yield Section("Can I trust it?", "\n\n".join(text), tables=[_outcomes(record)], anchor="trust")
 
 
 def _of_ranges(record: TrackRecord) -> Iterator[str]:
@@ -60,22 +57,26 @@ def _of_ranges(record: TrackRecord) -> Iterator[str]:
 
 def _of_warnings(record: TrackRecord, board: Board, forecast: EnsembleForecast) -> Iterator[str]:
     """Judge the worst band on the board by earlier forecasts of the same lead times."""
-    shown = warned(board.rows, board.days)
-    band = shown[0].band if shown else "red"
-    leads: dict[float, str] = {}
-    for at, day in enumerate(board.days):
-        cells = [cell for row in board.rows if (cell := row.cells[at]) and cell.band == band]
-        if cells and len(leads) < _MOST_LEADS:
-            leads[float(forecast.keys["lead_hours"].iloc[cells[0].position])] = day
-    if not leads:
-        yield _judged(record, band, record.by_lead.iloc[0])
-    for lead, day in leads.items():
-        gaps = np.abs(record.by_lead["lead_hours"].to_numpy(float) - lead)
-        start = f"The {band} on {day} has a lead time of {lead:g} hours."
-        if gaps.min() > _SAME_LEAD_HOURS:
-            yield f"{start} No earlier forecast of that lead time has its count yet."
-        else:
-            yield f"{start} {_judged(record, band, record.by_lead.iloc[gaps.argmin()])}"
+    if not (shown := warned(board.rows, board.days)):
+        yield _judged(record, "red", record.by_lead.iloc[0])
+        return
+    band = shown[0].band
+    days = [at for at in range(len(board.dates)) if any(r.states[at] == band for r in board.rows)]
+    for at in days[:_MOST_LEADS]:
+        row, cell = next((r, c) for r in board.rows if (c := r.cells[at]) and c.band == band)
+        lead = float(forecast.keys["lead_hours"].iloc[cell.position])
+        part = REST_OF_TODAY if at in row.so_far else WHOLE_DAY
+        alike = record.by_lead[record.by_lead["part"] == part]
+        alike = alike[(alike["lead_hours"] - lead).abs() <= _SAME_LEAD_HOURS]
+        yield f"The {band} on {board.days[at]} has a lead time of {_lead(lead, part)}. " + (
+            _judged(record, band, alike.iloc[0])
+            if len(alike)
+            else "No earlier forecast of that lead time has its count yet."
+        )
+
+
+def _lead(hours: float, part: str) -> str:
+    return f"{hours:g} hours" + f" ({REST_OF_TODAY})" * (part == REST_OF_TODAY)
 
 
 def _judged(record: TrackRecord, band: str, outcomes: pd.Series) -> str:
@@ -85,7 +86,7 @@ def _judged(record: TrackRecord, band: str, outcomes: pd.Series) -> str:
     false = f"{wrong:,} of {phrases.plural(hits + wrong, f'{showed} warning')} proved false"
     return (
         f"Of {phrases.plural(outcomes['days'], 'forecast')} with a lead time of "
-        f"{outcomes['lead_hours']:g} hours since "
+        f"{_lead(outcomes['lead_hours'], outcomes['part'])} since "
         f"{phrases.long_date(record.cells['base_time'].iloc[0])}, "
         f"{passed if hits + misses else f'none passed the {band} limit'}; "
         f"{false if hits + wrong else f'there was no {showed} warning'}."
@@ -106,5 +107,7 @@ def _outcomes(record: TrackRecord) -> tuple[str, pd.DataFrame]:
         "warned day that passed the limit, a miss passed it unwarned, and a false alarm did not "
         "pass it. Amber includes red."
     )
-    table = table.assign(lead=table["lead_hours"].map("{:g} hours".format))
+    if (table["part"] == REST_OF_TODAY).any():
+        caption += " A day that had already passed a limit at the time of issue is no hit."
+    table = table.assign(lead=list(map(_lead, table["lead_hours"], table["part"])))
     return caption, table[list(names)].rename(columns=names)
