@@ -43,9 +43,7 @@ _FOR_ANY_SOURCE = ("origin", "output", "title", "as_of", "now", "as_json", "as_g
 @click.option(
     "--crew-chance", default=0.9, show_default=True, help="The chance that the crews are enough."
 )
-@click.option(
-    "--copula", type=INPUT_FILE, help="From xflex-r copula, for better totals."
-)
+@click.option("--copula", type=INPUT_FILE, help="From xflex-r copula, for better totals.")
 @click.option(
     "--as-of", metavar="DAY", help="A project's page of that day, and what then happened."
 )

@@ -154,9 +154,8 @@ def _effects(
 ) -> pd.DataFrame:
     """Return the log of each term's factor for some members; NaN if the district lacks the term."""
     if own_terms := getattr(model, "effects", None):
-        # A member's day depends on its day before, so each needs its whole run.
-        paths = members.groupby(["district", "base_time", "member"], sort=False).ngroup().to_numpy()
-        return own_terms(members[np.isin(paths, paths[rows])]).loc[members.index[rows]]
+        # A member's day depends on its earlier days, and on the districts around.
+        return own_terms(members).loc[members.index[rows]]
     frame = members.iloc[rows].reset_index(drop=True)
     usual = np.full((len(frame), len(names)), np.nan)
     for district, own in frame.groupby("district").indices.items():

@@ -36,6 +36,11 @@ def sections(facts: Facts) -> Iterator[Section]:
         f"the totals come from {len(network.scenarios.counts):,} joint scenarios, and not from "
         f"adding up the board. A total that would lack a district or a day is unknown.{note}"
     )
+    if network.scenarios.is_typical and len(board.rows) > 1:
+        text += (
+            "\n\nHow closely the districts' surprises go together is taken to be typical of "
+            "networks. An evaluation would learn it from this one."
+        )
     is_network = len(board.rows) > 1
     totals = [(WHOLE_NETWORK, board.total)] * is_network
     totals += [(row.district, row.total) for row in districts]
