@@ -82,7 +82,8 @@ def test_the_first_day_of_each_storm_is_counted_apart():
     assert result.verdict() == [
         "The forecast showed red on 2 of 4 red days, with 1 false alarm. A tuned rule on 'gust' "
         "showed red on 2, with 1 false alarm.",
-        "Of the 2 red days that began a storm, the forecast caught 0 and the rule 2.",
+        "On the first red day of a storm, the forecast showed red in 0 of 2 cases, and the rule "
+        "in 2.",
     ]
 
 

@@ -19,6 +19,7 @@ from xflex_r.cli.options import (
     model_options,
     output_option,
 )
+from xflex_r.cli.screen import screen_options
 from xflex_r.cli.spelling import in_flags
 from xflex_r.cli.tables import table_options
 
@@ -103,7 +104,9 @@ def _with_folds(study: dict[str, Any]) -> dict[str, Any]:
 
 def study_options(command: Command) -> Command:
     """Add the options of a study, with those of the model, bands, cluster, tables and output."""
-    command = output_option("The folder to write in.")(cluster_options(table_options(command)))
+    command = output_option("The folder to write in.")(
+        cluster_options(table_options(screen_options(command)))
+    )
     return model_options(gathered("study", _STUDY_OPTIONS, _with_folds)(band_options(command)))
 
 

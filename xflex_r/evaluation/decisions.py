@@ -184,8 +184,8 @@ class Decisions(ABC):
         first = found.get((FIRST_DAYS, SUBJECT))
         if first is not None and (storms := first.hits + first.misses):
             yield (
-                f"Of the {counted(storms, 'red day')} that began a storm, the forecast caught "
-                f"{first.hits:,} and the rule {found[FIRST_DAYS, RULE].hits:,}."
+                f"On the first red day of a storm, the forecast showed red in {first.hits:,} of "
+                f"{counted(storms, 'case')}, and the rule in {found[FIRST_DAYS, RULE].hits:,}."
             )
 
     def _advice(self, costs: Sequence[float]) -> Iterator[str]:

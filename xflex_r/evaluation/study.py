@@ -25,11 +25,13 @@ from xflex_r.model import Model, XFlexForecast
 from xflex_r.model.auto.district import MAX_LEAD_DAYS
 from xflex_r.model.districts import by_district
 from xflex_r.model.fits.tail import MIN_EXCEEDANCES
+from xflex_r.model.screening import screened_training
 from xflex_r.notices import warn
 from xflex_r.schema import columns
 from xflex_r.schema.days import Days
 from xflex_r.schema.keys import ONLY_DISTRICT
 from xflex_r.schema.roles import names_for
+from xflex_r.screen.declarations import passed
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,13 +118,15 @@ class Subject:
         offered: Iterable[str] | None = None,
         also: Iterable[str] = (),
     ) -> Self:
-        """Check the days. The model keeps to the ``offered`` columns; a day needs ``also`` too."""
+        """Screen the days. The model keeps to the ``offered`` columns; a day needs ``also`` too."""
         if lead_days not in range(MAX_LEAD_DAYS + 1):
             need = f" must be a whole number from 0 to {MAX_LEAD_DAYS}, not {lead_days!r}."
             raise InputError(Setting("lead_days"), need)
         days = Days.of(data, by=by or model.get_params().get("by"), date=date)
         model = by_district(model).limited(columns=offered, timeout=timeout)
-        districts = _districts(model.as_formulas(days), days, wind, also)
+        days = Days(screened_training(model, days.frame)[0], days.source)
+        with passed():
+            districts = _districts(model.as_formulas(days), days, wind, also)
         return cls(model, days, districts, int(lead_days))
 
 

@@ -3,20 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
+from xflex_r.ensemble.today import today_columns
+from xflex_r.model.member_forecasts import SO_FAR, USUAL_SHARE
+from xflex_r.record.issue_file import Issue
+from xflex_r.record.recipe import Recipe
+
 CELL = ["district", "base_time", "date"]
-Issued = TypeVar("Issued")
 
 
-def in_force(issues: Sequence[Issued], *, is_replay: bool) -> Sequence[Issued]:
+def in_force(issues: Sequence[Issue], *, is_replay: bool) -> Sequence[Issue]:
     """Return those issues of one weather run that count, given in the order of their issue.
 
     A second replay of a day replaces the first. A live issue was seen, and cannot be taken back.
     """
     return issues[-1:] if is_replay else issues
+
+
+def known_cells(issue: Issue) -> pd.DataFrame:
+    """Return an issue's cells, with ``so_far`` and the day's ``share_left`` where it had begun."""
+    cells = issue.cells()
+    if (today := Recipe.from_settings(issue.header.recipe).today) is None or not today.elapsed:
+        return cells.assign(so_far=np.nan, share_left=np.nan)
+    known = today_columns(today, cells)
+    left = 1 - known[USUAL_SHARE].where(known[SO_FAR].notna())
+    return cells.assign(so_far=known[SO_FAR], share_left=left)
 
 
 def to_score(cells: pd.DataFrame) -> pd.DataFrame:

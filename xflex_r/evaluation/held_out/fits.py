@@ -23,6 +23,7 @@ from xflex_r.model.fits.bulk import BulkFit
 from xflex_r.model.specification import Specification
 from xflex_r.schema.days import Days
 from xflex_r.schema.names import find_column
+from xflex_r.screen.declarations import passed
 
 Case = tuple[Split, str]
 
@@ -67,6 +68,7 @@ def _bulk_requests(split: Split, model: XFlexForecast) -> list[BulkRequest]:
     return [BulkRequest(model, split.train, part) for part in parts]
 
 
+@passed()  # The study has screened all its days at once.
 def fit_folds(
     study: Study, splits: Sequence[Split], competitors: Mapping[str, Competitor], executor: Executor
 ) -> dict[Case, FoldFit]:

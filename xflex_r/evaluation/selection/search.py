@@ -23,6 +23,7 @@ from xflex_r.evaluation.study import DistrictDays, Split, Study, Subject
 from xflex_r.execution import Executor, Task
 from xflex_r.model import Model, XFlexForecast
 from xflex_r.notices import warn
+from xflex_r.screen.declarations import passed
 
 THRESHOLD_RULES = ("scores", "automatic")
 
@@ -88,7 +89,9 @@ def select(
     study = Study.plan(subject, folds, bands, seed, tail_level=space.tail_levels[0])
     groups = {each: space.around(each.model) for each in study.splits}
     observed, failed = _observed_bands(study)
-    screened = _screen(study, {each: groups[each] for each in observed}, executor or Executor())
+    screened = _fit_candidates(
+        study, {each: groups[each] for each in observed}, executor or Executor()
+    )
 
     tables = []
     for each, seen in observed.items():
@@ -128,7 +131,8 @@ def _observed_bands(study: Study) -> tuple[dict[DistrictDays, np.ndarray], list[
     return observed, flat
 
 
-def _screen(
+@passed()  # The study has screened all its days at once.
+def _fit_candidates(
     study: Study, groups: Mapping[DistrictDays, Groups], executor: Executor
 ) -> dict[Case, Screened]:
     """Fit each bulk formula once a fold, at every level that a candidate needs; then the tails."""

@@ -12,16 +12,13 @@ import pandas as pd
 
 from xflex_r import __version__
 from xflex_r.arrays import Floats
-from xflex_r.ensemble.today import today_columns
 from xflex_r.errors import InputError, ModelFileError
 from xflex_r.evaluation.rows import forecast_winds, scored_rows
 from xflex_r.ingest.tables import write_table
-from xflex_r.model.member_forecasts import ELAPSED, SO_FAR, USUAL_SHARE
 from xflex_r.notices import give, held_back, warn
 from xflex_r.progress import progress
 from xflex_r.record import standing
 from xflex_r.record.issue_file import PARTS, Issue
-from xflex_r.record.recipe import Recipe
 from xflex_r.record.store import readable
 from xflex_r.storage import content_sha256, file_sha256, read_parquet
 
@@ -109,7 +106,7 @@ def _cells_of_run(
     issues: Sequence[Issue], counts: Counts, wind: str | None
 ) -> Iterator[pd.DataFrame]:
     """Yield the cells of one weather run: those that can be scored, then the others."""
-    if not (tables := readable(issues, _cells)):
+    if not (tables := readable(issues, lambda each: standing.known_cells(each).assign(issue=each))):
         return
     cells = standing.to_score(pd.concat(tables, ignore_index=True))
     cells = cells.assign(faults=counts(cells))
@@ -120,16 +117,6 @@ def _cells_of_run(
         except ModelFileError as error:
             warn("An issue is left out. ", error)
     yield cells[~can_score].drop(columns="issue")
-
-
-def _cells(issue: Issue) -> pd.DataFrame:
-    """Return an issue's cells, with what it knew of today: ``so_far`` and the ``share_left``."""
-    cells = issue.cells().assign(issue=issue, so_far=np.nan, share_left=np.nan)
-    if today := Recipe.from_settings(issue.header.recipe).today:
-        known = today_columns(today, cells)
-        so_far = known[SO_FAR].where(known[ELAPSED] > 0)
-        cells = cells.assign(so_far=so_far, share_left=1 - known[USUAL_SHARE].where(so_far.notna()))
-    return cells
 
 
 def _scored(issue: Issue, cells: pd.DataFrame, wind: str | None) -> pd.DataFrame:
