@@ -45,6 +45,10 @@ faults_per_crew = 5
 """
 
 
+def morning_of(day: pd.Timestamp) -> str:
+    return f"{day:%Y-%m-%d}T07:00Z"
+
+
 def history(names: list[str], until: pd.Timestamp) -> pd.DataFrame:
     """Every district has the same days, so that one fit serves them all."""
     random, size = np.random.default_rng(0), HISTORY + 60
@@ -94,9 +98,10 @@ def daily_runs(folder: Path, repeats: int) -> dict[str, list[Cost]]:
         write_members(folder, names, start, great=False)
         if day < 0:
             with quietly():
-                run_project(folder)
+                run_project(folder, now=morning_of(start))
             continue
-        for each, words in zip(costs.values(), (R_LOADING, [*XFLEX_R, "run", folder]), strict=True):
+        run = [*XFLEX_R, "run", folder, "--now", morning_of(start)]
+        for each, words in zip(costs.values(), (R_LOADING, run), strict=True):
             each.append(measure(words))
     return costs
 
@@ -116,11 +121,12 @@ def large_pages(folder: Path, model: xflex_r.XFlexForecast, repeats: int) -> dic
     more = [
         f"--{flag}={folder / name}" for flag, name in (files | {"groups": "groups.csv"}).items()
     ]
+    more += ["--faults-per-crew=5", f"--now={morning_of(TODAY)}"]
     for storm in ("gale", "great storm"):
         write_members(folder, names, TODAY, great=storm != "gale")
         commands = {
             "forecast": ["forecast", *given, folder / "today.csv"],
-            "report": ["report", *given, folder / f"{storm}.html", *more, "--faults-per-crew=5"],
+            "report": ["report", *given, folder / f"{storm}.html", *more],
         }
         for _ in range(repeats):
             for name, words in commands.items():

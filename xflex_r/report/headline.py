@@ -11,7 +11,8 @@ import pandas as pd
 from xflex_r.report import phrases
 from xflex_r.report.rows import WARNED, Row
 
-Rows, Days = Sequence[Row], Sequence[str]
+Rows = Sequence[Row]
+Days = Sequence[str]
 _MOST_GROUPS, _MOST_NAMES, _MOST_REASONS = 4, 4, 12
 
 
