@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Self, TypedDict
+from typing import Any, Self, TypedDict, cast
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,21 @@ from xflex_r.notices import warn
 from xflex_r.schema import members as keyed
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.names import as_names, find_column, header_key, matching_headers
+from xflex_r.screen.climate import kind_of
+from xflex_r.screen.conform import header_for
+from xflex_r.screen.declarations import has_passed, is_accepted, only_names_declare
+from xflex_r.screen.findings import Finding, Severity, announce
+from xflex_r.screen.history import learn_climates, screen_weather
+from xflex_r.screen.past_runs import screen_past_runs
+from xflex_r.screen.timeline import Timeline
 from xflex_r.storage import PathLike, damaged, read_archive, write_archive
 
 _KIND, _VERSION = "bias", 1
+#: The plausible ratios of the observed wind to the forecast one. A line that lowers the wind is
+#: held to the narrower limit, as it is the one that could hide a gale.
+_LEAST_LEVEL, _MOST_LEVEL = 0.58, 4.5
+#: A wind that is forecast 1% higher must be corrected to at least this many percent higher.
+_LEAST_RESPONSE = 0.3
 _CELL = ["district", "source", "lead_hours"]
 _NEVER_CORRECTED = {header_key(name) for name in (*keyed.MEMBER_KEYS, "day_of_year", "weight")}
 
@@ -33,7 +45,8 @@ class BiasCorrection:
     """One line for each feature, district, lead time and source (HRES or ENS).
 
     The ENS line is fitted to the ensemble's mean and applied to each member: fitted to single
-    members, their scatter would flatten it, and the ensemble would lose its spread.
+    members, their scatter would flatten it, and the ensemble would lose its spread. Past
+    runs that the screen doubts are left out, and an implausible line for a wind is not applied.
 
     Args:
         features: the columns to correct. By default, all measurements that both tables hold.
@@ -81,6 +94,8 @@ class BiasCorrection:
         """
         past = keyed.tidy_members(members, by=self.by)
         truth = keyed.tidy_days(reanalysis, "the reanalysis", by=self.by)
+        if not has_passed():
+            past, truth = _screened(past, truth, self.features)
         keys, groups = keyed.group_forecasts(past)
         days = keyed.matching_days(keys, truth, "the reanalysis")
         case, distinct = pd.factorize(2 * groups + (past["member"].to_numpy() != keyed.HRES))
@@ -103,7 +118,8 @@ class BiasCorrection:
             lines = fit_lines(
                 _means(forecast, case), observed, cell, len(cells), circular=circular, amount=amount
             )
-            parts.append(pd.concat([cells.assign(feature=name), lines], axis=1))
+            lines = pd.concat([cells.assign(feature=name), lines], axis=1)
+            parts.append(_plausible(name, lines).drop(columns=["level", "response"]))
         if not parts:
             raise InputError(
                 "The members and the reanalysis have no measurement in common that differs between "
@@ -238,6 +254,49 @@ class BiasCorrection:
         except (LookupError, TypeError, ValueError):
             raise damaged(path, "it does not hold a whole bias correction") from None
         return loaded
+
+
+def _screened(
+    past: pd.DataFrame, truth: pd.DataFrame, features: Iterable[str] | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the runs and the days that can be believed, in the days' units."""
+    headers = [name for name in truth if header_key(name) not in _NEVER_CORRECTED]
+    if features is not None:
+        headers = [each for name in features for each in matching_headers(headers, name)]
+    shared = [name for name in headers if isinstance(name, str) and header_for(list(past), name)]
+    with only_names_declare():  # The units that the user gives are the members'.
+        weather = screen_weather(truth, shared, Timeline.of(truth), needed=())
+        truth, climates = weather.into(truth), learn_climates(weather)
+    sound, findings = screen_past_runs(past, truth, climates)
+    announce([*weather.findings, *findings])
+    if sound.empty:
+        raise InputError("None of the past weather runs can be believed.")
+    return sound, truth
+
+
+def _plausible(name: str, lines: pd.DataFrame) -> pd.DataFrame:
+    """Give up each line of a wind that would turn a gale into a breeze, or that no bias explains."""
+    if kind_of(name) != "wind" or is_accepted(f"bias:{name}"):
+        return lines
+    fitted = lines["days"] >= MIN_DAYS
+    unlike = fitted & ~lines["level"].between(_LEAST_LEVEL, _MOST_LEVEL) & (lines["level"] > 0)
+    flat = fitted & ~unlike & (lines["response"] < _LEAST_RESPONSE)
+    findings = []
+    for wrong, severity, why in (
+        (unlike, "shortfall", f"were {1 / lines['level'][unlike].median():.2g} times"),
+        (flat, "note", "hardly rose and fell with"),
+    ):
+        text = (
+            f"{wrong.sum():,} of the {len(lines):,} bias corrections of {name!r} are not applied, "
+            f"as the past forecasts {why} what was observed."
+        )
+        remedy = "Check the past forecasts' units and dates."
+        findings += [Finding(f"bias:{name}", cast(Severity, severity), text, remedy)] * int(
+            wrong.any()
+        )
+    announce(findings)
+    lines.loc[unlike | flat, ["intercept", "slope"]] = 0.0, 1.0
+    return lines.assign(rmse_after=lines["rmse_after"].mask(unlike | flat, lines["rmse_before"]))
 
 
 def _means(values: Floats, case: Rows) -> Floats:

@@ -15,6 +15,9 @@ def fit_lines(
 ) -> pd.DataFrame:
     """Return each cell's days, intercept, slope, and the error before and after.
 
+    ``level`` is the ratio of the observed mean to the forecast one, and ``response`` the slope
+    relative to that. They tell whether a line is plausible.
+
     Directions come as complex numbers, and are turned by their mean error with a slope of 1.
     An amount is scaled to the right mean, as an intercept would make it rain on every dry day.
     A cell with too few days gets the line that changes nothing.
@@ -51,5 +54,8 @@ def fit_lines(
         return np.sqrt(mean(((errors + 180) % 360 - 180 if circular else errors) ** 2))
 
     after = rmse(intercept[cell] + slope[cell] * forecast)
-    lines = {"days": days, "intercept": intercept, "slope": slope}
+    with np.errstate(invalid="ignore", divide="ignore"):
+        level = mean(observed) / mean(forecast)
+        judged = {"level": level, "response": slope / level}
+    lines = {"days": days, "intercept": intercept, "slope": slope, **judged}
     return pd.DataFrame({**lines, "rmse_before": rmse(forecast), "rmse_after": after})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -50,7 +50,7 @@ def screened_training(
     weather = screen_weather(frame, columns, timeline, counts=counts, needed=needed)
     climates = learn_climates(weather)
     unused = [name for name in columns if name not in used]
-    findings = [each for each in weather.findings if not _is_about(each, unused)]
+    findings = weather.about(used)
     climates |= {name: replace(climates[name], doubt="") for name in unused if name in climates}
     weather.values = {name: each for name, each in weather.values.items() if name in used}
     lost = np.zeros(len(frame), bool)
@@ -95,10 +95,6 @@ def _response(model: AnyModel, headers: list[str], chooses: bool) -> str | None:
 
 def _covariates(model: AnyModel) -> list[str]:
     return [name for each in model.templates for name in each.clone().specification.columns]
-
-
-def _is_about(finding: Finding, columns: Sequence[str]) -> bool:
-    return any(f"{finding.key}:".startswith(f"{finding.check}:{name}:") for name in columns)
 
 
 def climates_of(model: AnyModel, *, witnesses: bool = False) -> Climates:

@@ -37,11 +37,16 @@ def calm_days(gust: Floats, witness: Floats, timeline: Timeline) -> NDArray[np.b
 
 def calm_value(gust: Floats) -> float:
     """Return the gust of a calm day: somewhat below the least that the station reports."""
-    return float(SHARE_OF_THRESHOLD * np.nanquantile(gust, 0.02))
+    return _steady(SHARE_OF_THRESHOLD * np.nanquantile(gust, 0.02))
 
 
 def calm_gusts(gust: Floats, wind: Floats) -> Floats:
     """Return each day's gust as its wind implies it, or NaN where there is no wind to go by."""
     both = (wind > 0) & ~np.isnan(gust)
     # Days with a reported gust are the gusty ones, so the low end of their ratios is taken.
-    return wind * np.quantile(gust[both] / wind[both], 0.1) if both.any() else wind * np.nan
+    return wind * (_steady(np.quantile(gust[both] / wind[both], 0.1)) if both.any() else np.nan)
+
+
+def _steady(number: float) -> float:
+    """Keep two digits, so that one more day does not change the history, and start a refit."""
+    return float(f"{number:.2g}")

@@ -35,7 +35,7 @@ _CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 8888
 #: NetCDF's and GRIB's fill values lie above this.
 _HUGE = 1e19
 #: No place has a usual wind, or gust, above these in m/s, and none a record above the third.
-_WINDIEST, _GUSTIEST, _RECORD_GUST = 10.0, 17.0, 120.0
+_WINDIEST, _GUSTIEST, _RECORD_GUST = 12.0, 18.0, 120.0
 #: A hurricane in a sheltered place is about 20 times its usual wind.
 _MOST_TIMES_USUAL = 30
 #: The wettest day on record had 1,825 mm.
@@ -134,7 +134,7 @@ class ColumnClimate:
     def could_be_in(self, unit: Unit, name: str) -> bool:
         """Tell whether any place has this usual wind, if it is in that unit."""
         most = _GUSTIEST if has_role(name, "gust") else _WINDIEST
-        return most / 8 < self.usual * unit.factor < most
+        return most / 12 < self.usual * unit.factor < most
 
     def logs(self, winds: Floats) -> Floats:
         """Return the logarithms of winds, with a floor for a dead calm."""

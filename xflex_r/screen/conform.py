@@ -68,7 +68,7 @@ def conform(frame: pd.DataFrame, climates: Climates, *, lenient: bool = False) -
         if given and wanted:
             values = _converted(header, values, given, wanted)
             found.is_converted |= own == header and given != wanted
-        elif not is_accepted(f"units:{name}"):
+        elif CONVERTED not in frame and not is_accepted(f"units:{name}"):
             found.findings += _unconverted(name, climate, given) if given else ()
             found.unit_unknown |= not given and _is_above_metres(name, climate)
         found.values[own], found.climates[own], found.unread[own] = values, climate, read.blanked

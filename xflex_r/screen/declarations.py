@@ -67,6 +67,13 @@ def passed() -> Iterator[None]:
 
 
 @contextmanager
+def only_names_declare() -> Iterator[None]:
+    """Read a table to which the declared units do not apply."""
+    with _changed(_current.get()._replace(units={})):
+        yield
+
+
+@contextmanager
 def shortfalls_heard() -> Iterator[list[str]]:
     """Yield a list that gains the key of each finding that needs the user, for an exit status."""
     heard: list[str] = []

@@ -48,6 +48,15 @@ class ScreenedWeather:
         """Return the table with the mended columns. A sound one is returned as it is."""
         return with_columns(frame, self.values)
 
+    def about(self, used: Sequence[str]) -> list[Finding]:
+        """Return the findings, less those on a column that the model does not use."""
+        unused = [name for name in self.values if name not in used]
+        return [
+            each
+            for each in self.findings
+            if not any(f"{each.key}:".startswith(f"{each.check}:{name}:") for name in unused)
+        ]
+
     def blank(self, columns: Sequence[str], rows: Rows, finding: Finding) -> None:
         if finding.stands:
             self.findings.append(finding)

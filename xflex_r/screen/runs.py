@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -115,7 +116,9 @@ class ScreenedRuns:
         return with_doubts(with_columns(self.frame, self.values), self.doubts)
 
 
-def sound_runs(frame: pd.DataFrame, climates: Climates) -> ScreenedRuns:
+def sound_runs(
+    frame: pd.DataFrame, climates: Climates, earlier: Sequence[pd.DataFrame] = ()
+) -> ScreenedRuns:
     """Blank the members' values that are no weather, and mark runs that a dead feed has given."""
     runs = ScreenedRuns(frame, {}, {}, doubts_of(frame))
     for name, climate in climates.items():
@@ -128,7 +131,7 @@ def sound_runs(frame: pd.DataFrame, climates: Climates) -> ScreenedRuns:
     for name in runs.winds:
         _blank_zeros(runs, name)
     for name in runs.winds[:1]:
-        _mark_repeats(runs, name)
+        _mark_repeats(runs, name, earlier)
     return runs
 
 
@@ -145,23 +148,31 @@ def _blank_zeros(runs: ScreenedRuns, name: str) -> None:
     runs.blank(name, dead, f"value:{name}:0", f"The weather run has {name!r} of 0 throughout.")
 
 
-def _mark_repeats(runs: ScreenedRuns, name: str) -> None:
-    values, run = runs.values[name], runs.run
-    order = np.lexsort((values, run))
-    order = order[~np.isnan(values[order])]
-    district, days = runs._keys[0], np.bincount(run[np.unique(runs.cell, return_index=True)[1]])
-    seen: dict[tuple[int, bytes], int] = {}
-    frozen, flat = np.zeros((2, run.max() + 1), bool)
-    for rows in np.split(order, np.flatnonzero(np.diff(run[order])) + 1) if len(order) else ():
-        own, at = values[rows], run[rows[0]]
-        key, distinct = (district[rows[0]], own.tobytes()), np.count_nonzero(np.diff(own)) + 1
-        seen[key] = seen.get(key, 0) + 1
-        frozen[at] = seen[key] > (1 if distinct >= _RICH_RUN else 3)
-        flat[at] = distinct == 1 and days[at] >= 3 and len(own) >= _RICH_RUN
+def _mark_repeats(runs: ScreenedRuns, name: str, earlier: Sequence[pd.DataFrame]) -> None:
+    seen: Counter[tuple[str, bytes]] = Counter()
+    for table in (each for each in earlier if name in each and each[name].dtype.kind in "fiu"):
+        values = table[name].to_numpy(float, na_value=np.nan)
+        seen.update((district, own.tobytes()) for district, _, own in _sorted_runs(table, values))
+    frozen, flat = np.zeros((2, len(runs.frame)), bool)
+    for district, rows, own in _sorted_runs(runs.frame, runs.values[name]):
+        key, distinct = (district, own.tobytes()), np.count_nonzero(np.diff(own)) + 1
+        seen[key] += 1
+        frozen[rows] = seen[key] > (1 if distinct >= _RICH_RUN else 3)
+        flat[rows] = distinct == 1 and len(own) >= _RICH_RUN and len(set(runs.cell[rows])) >= 3
     text = "The weather run has the same values as an earlier one, so the feed seems frozen."
-    runs.mark(frozen[run], "frozen", text, CHECK_THE_FEED)
+    runs.mark(frozen, "frozen", text, CHECK_THE_FEED)
     text = f"The weather run has one {name!r} for every member and day."
-    runs.mark(flat[run], "frozen", text, CHECK_THE_FEED)
+    runs.mark(flat, "frozen", text, CHECK_THE_FEED)
+
+
+def _sorted_runs(keys: pd.DataFrame, values: Floats) -> Iterator[tuple[str, Rows, Floats]]:
+    """Yield each district's runs in the order of time, with their rows and their sorted values."""
+    # A first day may have been carried over from the run before.
+    ahead = keys["lead_hours"].to_numpy() > 0
+    for (district, _), rows in sorted(keys.groupby(["district", "base_time"]).indices.items()):
+        own = values[rows[ahead[rows]] if ahead[rows].any() else rows]
+        if len(own := np.sort(own[~np.isnan(own)])):
+            yield district, rows, own
 
 
 def compare_with_climate(

@@ -8,6 +8,7 @@ import click
 from xflex_r.cli.ensemble import MEMBER_COLUMNS, MEMBER_DATES
 from xflex_r.cli.groups import Reading
 from xflex_r.cli.options import INPUT_FILE, output_option
+from xflex_r.cli.screen import screen_options
 from xflex_r.cli.tables import table_options
 
 
@@ -33,6 +34,7 @@ def _names(context: Any, parameter: Any, text: str | None) -> list[str] | None:
     help="Keep a feature within these values. May be repeated.",
 )
 @click.option("--by", metavar="COLUMN", default="district", help="The column of districts.")
+@screen_options
 @output_option("The file to write, for forecast --bias.")
 @table_options
 def command(
@@ -48,6 +50,7 @@ def command(
     """Fit a bias correction to past forecasts.
 
     MEMBERS holds the past forecasts, and REANALYSIS the same features by district and date.
+    --units speaks of MEMBERS, which are converted to the units in REANALYSIS's names.
     """
     from xflex_r.cli.files import naming, read_rows, refuse_overwriting
     from xflex_r.features.bias import BiasCorrection

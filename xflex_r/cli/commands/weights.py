@@ -7,6 +7,7 @@ import click
 from xflex_r.cli import ensemble as shared
 from xflex_r.cli.groups import Combining, Reading
 from xflex_r.cli.options import INPUT_FILE, output_option
+from xflex_r.cli.screen import screen_options
 from xflex_r.cli.tables import table_options
 
 
@@ -15,6 +16,7 @@ from xflex_r.cli.tables import table_options
 @click.argument("members", type=INPUT_FILE)
 @click.argument("counts", type=INPUT_FILE)
 @shared.member_options
+@screen_options
 @output_option("The file to write, for forecast --weights.")
 @table_options
 def command(

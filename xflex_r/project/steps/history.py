@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
-from xflex_r.errors import InputError, ShortfallWarning, listing
+from xflex_r.errors import ShortfallWarning, listing
 from xflex_r.features.join import join_weather
 from xflex_r.ingest.tables import write_table
 from xflex_r.notices import warn
 from xflex_r.project import names
-from xflex_r.project.config.districts import included, named, require_district
 from xflex_r.project.engine.step import Job, Work
-from xflex_r.project.inputs import FaultSource, WeatherFiles, read_days
+from xflex_r.project.inputs import WeatherFiles, read_days
 from xflex_r.project.steps.downloads import downloaded
+from xflex_r.project.steps.screen import already_screened as already_screened
+from xflex_r.project.steps.screen import history_units as history_units
+from xflex_r.project.steps.screen import trusted_incidents as trusted_incidents
+from xflex_r.project.steps.screen import trusted_until as trusted_until
 from xflex_r.storage import read_parquet
 
 _DAY = pd.Timedelta(days=1)
@@ -54,47 +56,28 @@ def join(job: Job) -> Work:
         if job.force or not _only_grown(table, output, interval * _DAY):
             write_table(table, output)
 
-    return Work(write, {"include": settings.include, "refit_days": interval, **cut_off(job)})
+    return Work(write, {"refit_days": interval})
 
 
 def cut_off(job: Job) -> dict[str, str]:
-    """Return where the moment cuts the counts and the weather, for the key of a step."""
-    cuts = {"counts_end": counts_end(job), "weather_end": _weather_end(job)}
-    return {name: str(day) for name, day in cuts.items() if day is not None}
+    """Return where the counts end, for the key of a step."""
+    return {"counts_end": str(counts_end(job))}
 
 
 def counts_end(job: Job) -> pd.Timestamp:
     """Return the first day that has no whole count. It is the same until one more is known."""
-    logs = []
-    with suppress(InputError):  # The counts' own step has said that the log is gone.
-        logs = FaultSource(job.project).logs
-    return min(job.known.counts_end(logs), job.results.table(names.COUNTS)["date"].max() + _DAY)
-
-
-def _weather_end(job: Job) -> pd.Timestamp | None:
-    if not job.results.paths(names.WEATHER):
-        return None
-    return min(job.known.weather_end, job.results.table(names.WEATHER)["date"].max() + _DAY)
+    return known_counts(job)["date"].max() + _DAY / job.known.windows.per_day
 
 
 def known_counts(job: Job) -> pd.DataFrame:
-    """Return the whole days' counts of the project's districts."""
-    counts, end = job.results.table(names.COUNTS), counts_end(job)
-    known = named(counts["district"].unique())
-    for name in job.settings.include:
-        require_district("include", name, known)
-    counts = included(counts, job.settings)
-    if (counts := counts[counts["date"] < end]).empty:
-        raise InputError(f"No count is known before {end:%Y-%m-%d}.")
-    return counts
+    """Return the whole days' counts of the project's districts, as they passed the screen."""
+    return job.results.table(names.SCREENED_COUNTS)
 
 
 def known_weather(job: Job) -> pd.DataFrame | None:
-    """Return the past weather, if the project has any apart from its counts."""
-    if (end := _weather_end(job)) is None:
-        return None
-    weather = job.results.table(names.WEATHER)
-    return weather[weather["date"] < end]
+    """Return the screened past weather, if the project has any apart from its counts."""
+    held = job.results.paths(names.SCREENED_WEATHER)
+    return job.results.table(names.SCREENED_WEATHER) if held else None
 
 
 def _only_grown(table: pd.DataFrame, earlier: Path, interval: pd.Timedelta) -> bool:

@@ -1,33 +1,43 @@
-"""The steps that read the weather runs, and choose the one to issue."""
+"""The steps that read the weather runs."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from xflex_r.ensemble.members import WHY
 from xflex_r.errors import InputError, ShortfallWarning, XFlexError, listing
 from xflex_r.features.definitions import parse_feature
 from xflex_r.ingest.tables import read_table, write_table
+from xflex_r.model.screening import climates_of
 from xflex_r.notices import as_plain_warnings, give, held_back, quietly, warn
 from xflex_r.project import names
 from xflex_r.project.config.districts import included, named
 from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.inputs import WeatherFiles
-from xflex_r.project.known import Known
 from xflex_r.project.records import record_of
+from xflex_r.project.steps.choice import UNIT_UNKNOWN
+from xflex_r.project.steps.choice import choose as choose
+from xflex_r.project.steps.choice import expired_on as expired_on
 from xflex_r.project.steps.downloads import downloaded
+from xflex_r.project.steps.screen import feature_units, former_names
+from xflex_r.record.issue_file import Issue
 from xflex_r.record.store import readable
-from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.keys import ONLY_DISTRICT
 from xflex_r.schema.members import MEMBER_KEYS, Members
-from xflex_r.schema.names import first_present
+from xflex_r.schema.names import find_column, first_present
+from xflex_r.schema.roles import names_for
+from xflex_r.screen import declared
+from xflex_r.screen.climate import is_weather
+from xflex_r.screen.conform import conform, header_for
+from xflex_r.screen.findings import DOUBT, announce
+from xflex_r.screen.renames import FormerNames, renamed
 
-_DAY = pd.Timedelta(days=1)
 _RAIN = "tp_sum"
 #: Enough runs, at four a day, to fill the days by which a reanalysis is late.
 _RAIN_RUNS = 40
@@ -42,28 +52,6 @@ class Reader(NamedTuple):
     sources: Sequence[Path]
 
 
-def choose(job: Job) -> Work:
-    """Write the members of the latest weather run that has started, or of the one named."""
-    known, runs = job.known, job.results.table(names.RUNS)
-    starts = runs[["base_time"]].drop_duplicates()
-    start = _start_to_issue(starts, known)
-    # Where the counts too go on past the moment, it is a look back, and later runs are no surprise.
-    horizon = max(known.moment, job.results.table(names.COUNTS)["date"].max() + _DAY)
-    is_early = (starts["base_time"] > horizon) & known.is_live & (known.chosen_run is None)
-    early = [f"{each:%Y-%m-%d %H:%M}" for each in starts.loc[is_early, "base_time"]]
-
-    def write() -> None:
-        if early:
-            warn(
-                f"The weather forecast has runs that are dated in the future: {listing(early)}. "
-                "Check the feed's dates, and this machine's clock.",
-                category=ShortfallWarning,
-            )
-        write_table(runs[runs["base_time"] == start], job.folder / names.MEMBERS)
-
-    return Work(write, {"base_time": str(start), "future": early})
-
-
 def read_runs(job: Job) -> Work:
     """Write the weather runs of ``[forecast]``."""
     reader, output = reader_of(job, "forecast"), job.folder / names.RUNS
@@ -73,13 +61,13 @@ def read_runs(job: Job) -> Work:
 
 def read_all_runs(job: Job) -> Work:
     """For a replay, write every run of the forecast, the archive and the project's own record."""
-    parts = [name for name in ("forecast", "archive") if getattr(job.settings, name).is_local]
+    parts = [name for name in ("forecast", "archive") if _is_held(job, name)]
     readers = [reader_of(job, name) for name in parts]
     kept = record_of(job.project).runs(_MOST_RUNS)
 
     def write() -> None:
         with as_plain_warnings():
-            tables = [each.read() for each in readers] + readable(kept, lambda each: each.members())
+            tables = [each.read() for each in readers] + kept_members(job, kept)
         if not tables:
             raise InputError("A replay needs past weather runs. Name them in [archive].")
         write_table(each_run_once(tables), job.folder / names.RUNS)
@@ -89,6 +77,20 @@ def read_all_runs(job: Job) -> Work:
         "kept": [each.path.stem for each in kept],
     }
     return Work(write, settings, [path for each in readers for path in each.sources])
+
+
+def _is_held(job: Job, part: str) -> bool:
+    return getattr(job.settings, part).is_local or (part == "archive" and has_archive(job))
+
+
+def has_archive(job: Job) -> bool:
+    return job.settings.archive.is_local or bool(downloaded(job, "archive"))
+
+
+def kept_members(job: Job, issues: Iterable[Issue]) -> list[pd.DataFrame]:
+    """Return the record's members under the districts' present names, without that day's doubts."""
+    tables, former = readable(issues, lambda each: each.members()), former_names(job.settings)
+    return [renamed(each.drop(columns=DOUBT, errors="ignore"), former) for each in tables]
 
 
 def each_run_once(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -108,10 +110,16 @@ def reader_of(job: Job, part: str) -> Reader:
     looks_back = any("_prev" in name for name in model.columns)
     columns = list(dict.fromkeys([*model.columns, *[_RAIN] * looks_back]))
     settings = {"districts": model.districts_, "columns": columns, "include": job.settings.include}
+    units = own.units if own.table else feature_units(columns)
+    former = former_names(job.settings)
+    settings |= {"units": units, "accept": job.settings.accept, "former_names": former}
 
     def tidy(table: pd.DataFrame) -> pd.DataFrame:
-        frame = _of_districts(job, Members.of(_without_stray_rows(table)).frame)
-        held = {header: name for name in (*columns, WHY) if (header := first_present(frame, name))}
+        frame = _present_names(Members.of(_without_stray_rows(table)).frame, former)
+        frame = _in_model_units(job, _of_districts(job, frame), units)
+        # The winds that the model does not use are witnesses to the one that it does.
+        wanted = (*names_for("wind", frame), *columns, WHY, DOUBT, UNIT_UNKNOWN)
+        held = {header: name for name in wanted if (header := first_present(frame, name))}
         return frame[list(dict.fromkeys([*MEMBER_KEYS, *held]))].rename(columns=held)
 
     if own.table:
@@ -127,7 +135,7 @@ def reader_of(job: Job, part: str) -> Reader:
             [path],
         )
     files = WeatherFiles(job.project, part, columns, downloaded(job, part))
-    past = job.results.paths(names.WEATHER, names.COUNTS) if looks_back else []
+    past = job.results.paths(names.SCREENED_WEATHER, names.SCREENED_COUNTS) * looks_back
 
     def from_files() -> pd.DataFrame:
         from xflex_r.ingest.weather import UnusedWeatherWarning
@@ -147,9 +155,16 @@ def reader_of(job: Job, part: str) -> Reader:
     return Reader(from_files, settings | files.options, [*files.inputs, *past])
 
 
-def forecast_columns(job: Job) -> list[str]:
-    """Return the weather that the project's runs give too. With none to go by, all of it."""
-    held = [name for name in job.results.training if name not in (*MEMBER_KEYS, names.RESPONSE)]
+def forecast_columns(job: Job) -> list[str] | None:
+    """Return the weather that the model may use: that which the project's runs give too.
+
+    With no run to go by, it is None, and the model takes the columns that are named like weather.
+    """
+    training = job.results.training
+    if chosen := job.settings.model.weather:
+        source = "the training table, for model.weather"
+        return [find_column(training, name, source=source) for name in chosen]
+    held = [name for name in training if name not in (*MEMBER_KEYS, names.RESPONSE)]
     # A run gives the rain of earlier days only once there have been runs before it.
     held = [name for name in held if "_prev" not in name]
     for part in ("forecast", "archive"):
@@ -164,11 +179,23 @@ def forecast_columns(job: Job) -> list[str]:
                 table = WeatherFiles(job.project, part, features, None).table(tolerant=True)
             else:
                 continue
-            found = {name: first_present(table, name) for name in held}
+            found = {name: header_for(list(table), name) for name in held}
             return [
                 name for name, header in found.items() if header and table[header].notna().any()
             ]
-    return held
+    has_earlier_rain = any("_prev" in name for name in training)
+    return list(filter(is_weather, held)) if has_earlier_rain else None
+
+
+def _in_model_units(job: Job, members: pd.DataFrame, units: dict[str, str]) -> pd.DataFrame:
+    """Read the stations' words and convert the units. What cannot be converted is marked."""
+    with declared(units=units, accept=job.settings.accept):
+        found = conform(members, climates_of(job.results.model, witnesses=True), lenient=True)
+        announce(found.findings)
+    members = found.into(members)
+    doubts = [each.text for each in found.findings if each.severity == "doubt"]
+    marks = {DOUBT: doubts[0]} if doubts else {}
+    return members.assign(**marks, **({UNIT_UNKNOWN: True} if found.unit_unknown else {}))
 
 
 def _is_feature(name: str) -> bool:
@@ -182,7 +209,7 @@ def _past_rain(job: Job, past: list[Path]) -> dict[str, pd.DataFrame | None]:
     """Return the observed rain, and the earlier runs that stand in where it has not come yet."""
     tables = (job.results.table(path.name) for path in past)
     history = next((each for each in tables if _RAIN in each), None)
-    runs = readable(job.record.runs(_RAIN_RUNS), lambda each: each.members())
+    runs = kept_members(job, job.record.runs(_RAIN_RUNS))
     runs += [job.results.table(path.name) for path in job.results.paths(names.ARCHIVE)]
     runs = [each for each in runs if _RAIN in each]
     return {"history": history, "earlier": each_run_once(runs) if runs else None}
@@ -204,6 +231,14 @@ def _without_stray_rows(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def _present_names(members: pd.DataFrame, former: FormerNames) -> pd.DataFrame:
+    """Rename the districts. Where a run has both names of one, the present one's rows stand."""
+    if (named := renamed(members, former)) is members:
+        return members
+    order = np.argsort((named["district"] != members["district"]).to_numpy(), kind="stable")
+    return named.iloc[order].drop_duplicates(MEMBER_KEYS)
+
+
 def _of_districts(job: Job, members: pd.DataFrame) -> pd.DataFrame:
     """Keep the project's districts, as the model spells them. Members of no district serve all."""
     given, known = list(members["district"].unique()), named(job.results.model.districts_)
@@ -215,20 +250,3 @@ def _of_districts(job: Job, members: pd.DataFrame) -> pd.DataFrame:
         )
     spelled = members["district"].map({name: known.spelling(name) for name in given})
     return included(members.assign(district=spelled), job.settings)
-
-
-def _start_to_issue(starts: pd.DataFrame, known: Known) -> pd.Timestamp:
-    times = starts["base_time"].sort_values(ascending=False)
-    if known.chosen_run is not None:
-        chosen = parse_dates(pd.Series([known.chosen_run]), name="forecast.base_time").iloc[0]
-        if not (times == chosen).any():
-            raise InputError(
-                f"forecast.base_time is {known.chosen_run}, and the runs are "
-                f"{listing(times.astype(str))}."
-            )
-        return chosen
-    if len(started := known.started(starts)):
-        return started["base_time"].max()
-    if not known.is_live:
-        raise InputError(f"No weather run had started by {known.moment:%Y-%m-%d %H:%M} UTC.")
-    return times.min()  # The step says that it is dated in the future.

@@ -1,0 +1,124 @@
+"""Screens a log's incidents: rows that are there twice, and a log that has stopped."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from xflex_r.arrays import Floats
+from xflex_r.errors import Message, Setting
+from xflex_r.screen.findings import Finding, day
+from xflex_r.screen.timeline import runs_of
+
+_HOUR = np.timedelta64(1, "h")
+#: Twins are no accident once this many incidents in a row have them; more if there are no times.
+_FEWEST_TWINS, _FEWEST_TWIN_DAYS = 15, 35
+_MEMORY_HOURS, _FEWEST_DAYS = 365 * 24, 30
+#: A long lull is one that comes about once in this many days.
+_LULL_EVERY = 20
+#: A log has stopped after this many long lulls. A district needs more, as there are many of them.
+_NETWORK_LULLS, _DISTRICT_LULLS = 1.6, 3.5
+_SHORTEST_HOURS = 6.0
+#: In a storm, it has stopped once the pace of its last hours would have brought this many faults.
+_STORM_HOURS, _STORM_FAULTS, _MISSED_FAULTS = 3.0, 30, 60
+
+
+def copies(incidents: pd.DataFrame) -> tuple[NDArray[np.bool_], list[Finding]]:
+    """Tell the surplus rows, in the stretches where every incident is listed several times."""
+    surplus, findings = np.zeros(len(incidents), bool), []
+    untimed = bool(incidents["time"].isna().all())
+    if not incidents["date" if untimed else "time"].duplicated().any():
+        return surplus, []
+    district, names = pd.factorize(incidents["district"])
+    date, dates = pd.factorize(incidents["date"], sort=True)
+    event = pd.factorize(incidents["time"], use_na_sentinel=False)[0]
+    cell = date * len(names) + district
+    group = pd.factorize(event * (cell.max() + 1) + cell)[0]
+    sizes, cell_of = np.bincount(group), np.zeros(group.max() + 1, np.intp)
+    cell_of[group] = cell
+    shared = np.zeros(len(dates) * len(names), np.intp)
+    np.gcd.at(shared, cell_of, sizes)
+    events = np.bincount(cell_of, minlength=len(shared)).reshape(len(dates), -1)
+    shared = shared.reshape(events.shape)
+    least = _FEWEST_TWIN_DAYS if untimed else _FEWEST_TWINS
+    times = np.ones(events.shape, np.intp)
+    for columns in (slice(None), *(slice(at, at + 1) for at in range(len(names)))):
+        divisors, held = np.gcd.reduce(shared[:, columns], axis=1), events[:, columns].sum(axis=1)
+        days = np.flatnonzero(held)
+        starts, stops = runs_of(divisors[days] > 1)
+        total = np.r_[0, np.cumsum(held[days])]
+        enough = total[stops] - total[starts] >= least
+        for start, stop in zip(starts[enough], stops[enough], strict=True):
+            times[days[start:stop], columns] = np.gcd.reduce(divisors[days[start:stop]])
+    for at in np.flatnonzero((times * (events > 0)).max(axis=0) > 1):
+        days = np.flatnonzero(times[:, at] > 1)
+        finding = _doubled(str(names[at]), dates[days[0]], dates[days[-1]])
+        if finding.stands:
+            findings.append(finding)
+            rank = pd.Series(group).groupby(group).cumcount().to_numpy()
+            surplus |= (district == at) & (rank % times[date, district] > 0)
+    return surplus, findings
+
+
+def _doubled(district: str, first: pd.Timestamp, last: pd.Timestamp) -> Finding:
+    text = "The fault log lists every incident more than once, so each is counted once."
+    remedy = Message("Mend the export, or name the column of references with ", Setting("id"), ".")
+    return Finding(f"doubled:{district}", "shortfall", text, remedy, district, first, last)
+
+
+class Stop(NamedTuple):
+    """The last incident of a log that has stopped, and the hours of quiet that show it."""
+
+    last: pd.Timestamp
+    hours: float
+
+    def shows_by(self, time: pd.Timestamp, share: float = 1.0) -> bool:
+        return bool((time - self.last) / _HOUR > share * self.hours)
+
+
+def stops(incidents: pd.DataFrame, until: pd.Timestamp) -> dict[str, Stop]:
+    """Return the districts whose log has been quiet for too long before ``until``, in UTC."""
+    timed = bool(incidents["time"].notna().any())
+    times = incidents["time"].fillna(incidents["date"] + 12 * _HOUR).to_numpy("M8[ns]")
+    ago = (until.to_datetime64() - times) / _HOUR
+    district, names = pd.factorize(incidents["district"])
+    if not (past := ago >= 0).any():
+        return {}
+    ago, district, times = ago[past], district[past], times[past]
+    found = {}
+    latest = np.full(len(names), np.inf)
+    np.minimum.at(latest, district, ago)
+    for at in np.flatnonzero(np.isfinite(latest) & (latest > _STORM_HOURS) & (len(names) > 1)):
+        own = district == at
+        if latest[at] > (hours := _longest_quiet(ago[own], _DISTRICT_LULLS, timed)):
+            found[str(names[at])] = Stop(pd.Timestamp(times[own].max()), hours)
+    if ago.min() > (hours := _longest_quiet(ago, _NETWORK_LULLS, timed)):
+        found = dict.fromkeys(map(str, names), Stop(pd.Timestamp(times.max()), hours)) | found
+    return {name: stop for name, stop in found.items() if stopped(name, stop).stands}
+
+
+def _longest_quiet(ago: Floats, lulls: float, timed: bool) -> float:
+    """Return the hours after the last incident for which no more is still believable."""
+    ago = np.sort(ago[ago < ago.min() + _MEMORY_HOURS]) - ago.min()
+    if (days := ago[-1] / 24) < _FEWEST_DAYS or len(ago) < _FEWEST_DAYS:
+        return np.inf
+    gaps = np.sort(np.diff(ago))
+    lull = gaps[-min(len(gaps), max(2, round(days / _LULL_EVERY)))]
+    hours = max(_SHORTEST_HOURS, lulls * float(lull))
+    # Counted by distinct times, as one failure can open many rows at once.
+    if timed and (lately := len(np.unique(ago[ago < _STORM_HOURS]))) >= _STORM_FAULTS:
+        hours = min(hours, max(_STORM_HOURS, _MISSED_FAULTS * _STORM_HOURS / lately))
+    return hours
+
+
+def stopped(district: str, stop: Stop, first: pd.Timestamp | None = None) -> Finding:
+    """Return the finding for a log whose days from ``first`` on are not whole."""
+    last = day(stop.last.floor("min"))
+    text = f"The fault log has nothing after {last} UTC, which is too long for a lull."
+    remedy = "That day and the later ones count as missing. Check the log's export."
+    return Finding(
+        f"stopped:{district}:{stop.last:%Y-%m-%d}", "doubt", text, remedy, district, first
+    )
