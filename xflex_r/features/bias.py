@@ -275,7 +275,7 @@ def _screened(
 
 
 def _plausible(name: str, lines: pd.DataFrame) -> pd.DataFrame:
-    """Give up each line of a wind that would turn a gale into a breeze, or that no bias explains."""
+    """Give up each line that would turn a gale into a breeze, or that no bias explains."""
     if kind_of(name) != "wind" or is_accepted(f"bias:{name}"):
         return lines
     fitted = lines["days"] >= MIN_DAYS

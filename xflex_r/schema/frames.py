@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -48,7 +49,7 @@ def as_frame(data: Any, source: str = "the table") -> pd.DataFrame:
     """Return any table as a pandas DataFrame. A DataFrame is returned as it is.
 
     Args:
-        data: A DataFrame, a pyarrow Table, a checked table, or anything with the Arrow stream
+        data: A DataFrame, a pyarrow Table, a dict of columns, or anything with the Arrow stream
             interface (``__arrow_c_stream__``), such as a Polars DataFrame or a DuckDB relation.
         source: What messages call the table.
 
@@ -78,10 +79,18 @@ def as_frame(data: Any, source: str = "the table") -> pd.DataFrame:
             raise InputError(f"Cannot read {source}, a {kind}, as a table: {error}") from None
     if hasattr(data, "to_pandas") and isinstance(frame := data.to_pandas(), pd.DataFrame):
         return frame
+    if isinstance(data, Mapping) and data:  # Columns by name. Single values alone make one row.
+        is_row = all(map(pd.api.types.is_scalar, data.values()))
+        try:
+            return pd.DataFrame(dict(data), index=[0] if is_row else None)
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"Cannot read {source}, a dict, as columns of one length: {error}"
+            ) from None
     lazy = " Collect or compute it first." if {"collect", "compute"} & set(dir(data)) else ""
     raise InputError(
-        f"Give {source} as a pandas DataFrame or a pyarrow Table, or as another table with the "
-        f"Arrow stream interface, not a {kind}.{lazy}"
+        f"Give {source} as a pandas DataFrame or a pyarrow Table, as a dict of columns, or as "
+        f"another table with the Arrow stream interface, not a {kind}.{lazy}"
     )
 
 

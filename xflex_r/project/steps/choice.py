@@ -121,7 +121,8 @@ def _untimely(job: Job, starts: pd.Series, members: pd.DataFrame) -> Iterator[Fi
         text = f"The weather run is dated in the future: {day(start)}."
         yield Finding("future", "doubt", text, remedy)
     elif len(early := starts[starts > horizon].sort_values()):
-        text = f"The weather forecast has runs that are dated in the future: {listing(map(day, early))}."
+        dates = listing(map(day, early))
+        text = f"The weather forecast has runs that are dated in the future: {dates}."
         yield Finding("future", "shortfall", text, f"They are not used. {remedy}")
 
 

@@ -187,11 +187,10 @@ def feature_units(columns: list[str]) -> dict[str, str]:
 
 def history_units(job: Job) -> dict[str, str]:
     """Return the units that the project gives for its past weather."""
-    settings = job.settings
-    units = settings.faults.units | (settings.weather.units if settings.weather.table else {})
-    if job.results.paths(names.WEATHER) and not settings.weather.table:
-        units |= feature_units(list(job.results.table(names.WEATHER)))
-    return units
+    weather = job.settings.weather
+    if weather.table or not job.results.paths(names.WEATHER):
+        return weather.units
+    return feature_units(list(job.results.table(names.WEATHER)))
 
 
 @contextmanager
