@@ -45,7 +45,7 @@ def silences(
         for days in _silences(counts[rows[rest]], timeline.per_day, live):
             own[rest[days]] = True
         for start, stop in zip(*runs_of(own), strict=True):
-            goes_on = live and stop == len(rows)
+            goes_on = live and int(stop) == len(rows)
             finding = _finding(district, timeline, rows[start:stop], goes_on)
             if finding.stands and keep_opening and start == 0 and stop <= _OPENING_DAYS:
                 text = f"The table opens with no fault up to {day(finding.last)}."
