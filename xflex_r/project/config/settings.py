@@ -285,6 +285,7 @@ class Settings(Table):
     day_start: Text = _key("00:00", "When a day starts.")
     window: Text = _key("24h", "The time that one count covers: 24h, or less, such as 6h.")
     include: Texts = _key([], "The districts to use, if not all.", ["North", "South"])
+    accept: Texts = _rare([], "What the screen doubts and you know to be true, as it spells it.")
     faults: Faults
     weather: Weather = Weather()
     forecast: Forecast = Forecast()
