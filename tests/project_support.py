@@ -9,6 +9,7 @@ from xflex_r.project import run_project
 
 DISTRICTS = ["North", "South"]
 PROJECT = """
+accept = ["expired"]
 [faults]
 table = "daily.csv"
 [forecast]
