@@ -196,13 +196,15 @@ def pinball_figure(table: pd.DataFrame) -> Figure:
 
 def red_days_figure(rows: pd.DataFrame) -> Figure:
     """Draw one district's counts, and each model's chance of red on windy days that were not."""
+    from matplotlib.dates import ConciseDateFormatter
+
     own = rows[rows["model"] == SUBJECT].sort_values("date")
     figure, (series, chances) = style.new_figure(1, 2, size=(_WIDTH, 3.2))
     series.vlines(own["date"].to_numpy(), 0, own["faults"].to_numpy(), style.BLUE, linewidth=0.7)
     red = style.BAND_COLOURS["red"]
     series.axhline(own["red"].iloc[0], color=red, ls="--", linewidth=0.9, label="red limit")
     series.set_ylabel(f"Faults in {style.literal(own['district'].iloc[0])}")
-    series.tick_params(axis="x", labelrotation=30)
+    series.xaxis.set_major_formatter(ConciseDateFormatter(series.xaxis.get_major_locator()))
     spared = rows[rows["windy"] & (rows["observed_band"] != "red")]
     for (model, each), marker in zip(spared.groupby("model", sort=False), "ox", strict=False):
         colour = style.SERIES_COLOURS[model != SUBJECT]
@@ -213,13 +215,18 @@ def red_days_figure(rows: pd.DataFrame) -> Figure:
     return figure
 
 
+def _lines(axes: Axes, table: pd.DataFrame, label: str, across: str, up: str) -> None:
+    """Draw a line for each label, with the first on top."""
+    for position, (name, rows) in enumerate(table.groupby(label, sort=False)):
+        look: dict[str, Any] = {**style.series_style(position), "zorder": 2 + (position == 0)}
+        points = rows[across].to_numpy(), rows[up].to_numpy()
+        axes.plot(*points, label=style.literal(name), markersize=3.5, linewidth=1.1, **look)
+
+
 def value_figure(table: pd.DataFrame, own_ratio: float | None) -> Figure:
     """Draw each model's cost-loss value against the cost ratio, and mark the user's own ratio."""
     figure, (axes,) = style.new_figure()
-    for position, (model, rows) in enumerate(table.groupby("model", sort=False)):
-        look: dict[str, Any] = style.series_style(position)
-        points = rows["cost_ratio"].to_numpy(), rows["value"].to_numpy()
-        axes.plot(*points, label=style.literal(model), markersize=3.5, linewidth=1.1, **look)
+    _lines(axes, table, "model", "cost_ratio", "value")
     if own_ratio:
         axes.axvline(own_ratio, color=style.INK, linestyle=":", linewidth=1, label="your costs")
     axes.axhline(0, color=style.MUTED, linestyle="--", linewidth=0.9)
@@ -235,10 +242,7 @@ def red_reliability_figure(table: pd.DataFrame) -> Figure:
     """Draw the share of red days against the chance given, with a line for each ``label``."""
     figure, (axes,) = style.new_figure(size=(style.SIZE[0], 3.6))
     axes.plot([0, 1], [0, 1], color=style.MUTED, linestyle="--", linewidth=0.9)
-    for position, (label, rows) in enumerate(table.groupby("label", sort=False)):
-        look: dict[str, Any] = style.series_style(position)
-        points = rows["chance"].to_numpy(), rows["observed"].to_numpy()
-        axes.plot(*points, label=style.literal(label), markersize=3.5, linewidth=1.1, **look)
+    _lines(axes, table, "label", "chance", "observed")
     axes.set(xlabel="Chance of red that was given", ylabel="Share of days that were red")
     style.add_legend(figure, columns=3)
     return figure
