@@ -169,7 +169,9 @@ def test_the_rule_is_tuned_without_the_year_that_it_forecasts(model, days, execu
 def test_the_users_rule_and_costs(model, days, executor):
     gusts = days["wind"].where(days["wind"] > 6) * 2
     options = {"rule": WindRule.parse("gust=18,24"), "costs": (100, 2000), "bands": Bands(15, 25)}
-    result = evaluate(model, days.assign(gust=gusts), against=(), executor=executor, **options)
+    with pytest.warns(XFlexWarning, match="999.9"):
+        coded = days.assign(gust=gusts.mask(gusts.isna() & (days.index % 9 == 0), 999.9))
+        result = evaluate(model, coded, against=(), executor=executor, **options)
     found = result.warnings().query("model == 'rule' and subset == 'all'").set_index("band")
     for band, speed, limit in (("amber", 18, 15), ("red", 24, 25)):
         warned, came = gusts >= speed, days["faults"] > limit

@@ -123,3 +123,20 @@ def test_the_projects_rule_and_costs(folder, run_cli, tmp_path):
     assert (tmp_path / "v/red_reliability.png").exists()
     with pytest.raises(InputError, match="no column 'gust'"):
         verify_project(folder, rule=WindRule("gust"))
+
+
+def test_a_log_that_fell_silent_is_no_calm_spell(folder):
+    days = write_days(folder, 330)
+    days.loc[(days["district"] == "North") & (days["date"] >= DAYS[2]), "faults"] = 0
+    days.to_csv(folder / "daily.csv", index=False)
+    with pytest.warns(XFlexWarning, match="not to have been kept on 28 days"):
+        last = verify_project(folder).rows.groupby("district")["date"].max()
+    assert last.to_dict() == {"North": DAYS[1], "South": DAYS[3] + pd.Timedelta(days=1)}
+
+
+def test_a_renamed_district_keeps_its_record(folder):
+    before = verify_project(folder).rows
+    write_days(folder, 304).replace({"North": "Hills"}).to_csv(folder / "daily.csv", index=False)
+    add(folder, '[districts.Hills]\nformer_names = ["North"]')
+    after = verify_project(folder).rows
+    assert after.query("district == 'Hills'")["crps"].tolist() == before["crps"][:7].tolist()

@@ -26,10 +26,8 @@ class RuleInStudy:
     @classmethod
     def of(cls, study: Study, rule: WindRule | None, members: pd.DataFrame | None = None) -> Self:
         """Tune the rule on each fold's training days. Its wind must be in any ``members`` too."""
-        if named := rule and rule.wind:
-            find_column(study.subject.days.frame, named)
-            if members is not None:
-                find_column(members, named, source="the members")
+        if (named := rule.wind if rule else None) and members is not None:
+            find_column(members, named, source="the members")
         usable = [
             name
             for each in study.splits

@@ -16,6 +16,7 @@ from xflex_r.distributions import CountDistribution
 from xflex_r.ensemble.bands import Bands, DistrictBands, bands_for
 from xflex_r.errors import InputError, Setting, listing
 from xflex_r.evaluation.competitors.table import SUBJECT
+from xflex_r.evaluation.competitors.wind_rule import WindRule
 from xflex_r.evaluation.decisions import DecisionSettings
 from xflex_r.evaluation.failures import Failure
 from xflex_r.evaluation.folds import YEAR, Folds
@@ -30,8 +31,11 @@ from xflex_r.notices import warn
 from xflex_r.schema import columns
 from xflex_r.schema.days import Days
 from xflex_r.schema.keys import ONLY_DISTRICT
+from xflex_r.schema.names import find_column
 from xflex_r.schema.roles import names_for
 from xflex_r.screen.declarations import passed
+from xflex_r.screen.findings import announce
+from xflex_r.screen.values import sound_column, with_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +118,7 @@ class Subject:
         date: str,
         timeout: float | None,
         wind: str | None = None,
+        rule: WindRule | None = None,
         lead_days: int = 0,
         offered: Iterable[str] | None = None,
         also: Iterable[str] = (),
@@ -124,7 +129,11 @@ class Subject:
             raise InputError(Setting("lead_days"), need)
         days = Days.of(data, by=by or model.get_params().get("by"), date=date)
         model = by_district(model).limited(columns=offered, timeout=timeout)
-        days = Days(screened_training(model, days.frame)[0], days.source)
+        frame = screened_training(model, days.frame)[0]
+        if rule and rule.wind and (read := sound_column(columns.column(frame, rule.wind))):
+            announce(read.findings)  # A code for a missing gust would be the rule's false alarm.
+            frame = with_columns(frame, {find_column(frame, rule.wind): read.values})
+        days = Days(frame, days.source)
         with passed():
             districts = _districts(model.as_formulas(days), days, wind, also)
         return cls(model, days, districts, int(lead_days))

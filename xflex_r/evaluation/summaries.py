@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,11 @@ from xflex_r import scores
 from xflex_r.distributions.base import QUANTILE_LEVELS
 from xflex_r.ensemble.bands import BAND_NAMES
 from xflex_r.evaluation.rows import QUANTILES, band_forecasts, within
+from xflex_r.screen.findings import counted
 
 ALL_DISTRICTS = "All districts"
+#: A row of a table, by its columns.
+TableRow = dict[str, object]
 _INFINITE = {
     "crps": "CRPS is infinite on {}, where the tail's shape is 2 or more",
     "log_score": "the log score is infinite, as {} had probability zero",
@@ -35,7 +37,7 @@ def overall(table: pd.DataFrame) -> pd.DataFrame:
     return table[together] if together.any() else table
 
 
-def mean_scores(rows: pd.DataFrame) -> dict[str, Any]:
+def mean_scores(rows: pd.DataFrame) -> TableRow:
     """Return the mean of every score. A missing score is never averaged away."""
     counts = rows["faults"]
     areas = scores.band_auc(*band_forecasts(rows), warn=False)
@@ -64,7 +66,7 @@ def mean_scores(rows: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def reliability_rows(rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
+def reliability_rows(rows: pd.DataFrame) -> Iterator[TableRow]:
     """Yield each level's reliability, on all days and on the windiest."""
     for days, part in (("all", rows), ("windiest 20%", rows[rows["windy"]])):
         for level, quantile in zip(QUANTILE_LEVELS, QUANTILES, strict=True) if len(part) else ():
@@ -77,7 +79,7 @@ def reliability_rows(rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
             }
 
 
-def difference(rows: pd.DataFrame, reference: pd.DataFrame, score: str) -> dict[str, Any]:
+def difference(rows: pd.DataFrame, reference: pd.DataFrame, score: str) -> TableRow:
     """Compare two forecasts of the same rows. A storm hits all districts, so a date is one case."""
     # Weighted so that the mean over dates is the mean over rows.
     own, base = (
@@ -90,7 +92,3 @@ def difference(rows: pd.DataFrame, reference: pd.DataFrame, score: str) -> dict[
 
 def as_text(table: pd.DataFrame) -> str:
     return table.to_string(index=False, float_format="{:.4g}".format, na_rep="-")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

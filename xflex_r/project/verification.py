@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,7 @@ from xflex_r.project import names
 from xflex_r.project.config.project_file import Project, load_project
 from xflex_r.project.inputs import counts_at, whole_counts_now
 from xflex_r.project.records import record_of
+from xflex_r.project.steps.screen import former_names
 from xflex_r.record.issue_file import Issue
 from xflex_r.record.verification.result import Verification
 from xflex_r.record.verification.rows import with_past_counts, with_rule
@@ -28,6 +28,10 @@ from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.days import Days
 from xflex_r.schema.names import find_column, first_present
 from xflex_r.schema.roles import names_for
+from xflex_r.screen import declared
+from xflex_r.screen.counts import without_silences
+from xflex_r.screen.findings import counted
+from xflex_r.screen.renames import renamed
 from xflex_r.storage import PathLike, read_parquet
 
 _KEYS = ["district", "base_time", "lead_hours", "date", "faults"]
@@ -86,17 +90,19 @@ def verify_project(
     if not runs:
         how = (" Make one with ", Setting("as_of"), " on xflex-r run.") if replay else ()
         raise InputError(f"There is no kept forecast to score in {record.folder}.", *how)
-    counts = Days(whole_counts_now(project), "the counts")
+    counts, former = _believed_counts(project), former_names(project.settings)
     folder = project.replay_folder if replay else project.run_folder
     history = _history(folder)
     wind = _rule_wind(rule, [issues[-1] for issues in runs], history)
-    cells = scored_cells(runs, partial(counts_at, counts=counts), wind, folder / names.SCORED)
+    cells = scored_cells(
+        runs, lambda keys: counts_at(renamed(keys, former), counts), wind, folder / names.SCORED
+    )
     if "crps" not in cells or cells["crps"].isna().all():
         raise InputError(
             f"No kept forecast has its count yet: the counts are {counts.extent}, and the first "
             f"weather run is of {runs[-1][0].base_time:%Y-%m-%d}."
         )
-    cells = with_past_counts(_tidied(cells), counts)
+    cells = with_past_counts(_tidied(renamed(cells, former)), counts)
     if wind:
         cells = with_rule(cells, rule, wind, history)
     settings["rule"] = RuleSettings(wind=[wind] if wind else [], tuned=rule.red is None)
@@ -113,6 +119,19 @@ def verify_project(
             f"(p = {each.p_value:.1g}). Check the log and the weather for a change, and refit."
         )
     return result
+
+
+def _believed_counts(project: Project) -> Days:
+    """Return the counts of the days that are over, less those on which the log was not kept."""
+    counts = whole_counts_now(project)
+    with declared(accept=project.settings.accept):
+        believed = without_silences(counts, names.RESPONSE)
+    if lost := len(counts) - len(believed):
+        warn(
+            f"The log seems not to have been kept on {counted(lost, 'day')} with no fault, so no "
+            "forecast is scored against those. The project's run names them."
+        )
+    return Days(believed, "the counts")
 
 
 def _history(folder: Path) -> Days | None:

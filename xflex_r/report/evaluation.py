@@ -9,12 +9,13 @@ import pandas as pd
 from xflex_r.evaluation import Backtest, Evaluation, Selection
 from xflex_r.evaluation.competitors.table import RULE, SUBJECT
 from xflex_r.evaluation.decisions import Decisions, shortest_lead
-from xflex_r.evaluation.summaries import counted, overall
+from xflex_r.evaluation.summaries import overall
 from xflex_r.report import evaluation_gallery as gallery
 from xflex_r.report.board import FEW_DISTRICTS
 from xflex_r.report.evaluation_figures import variant_labels
 from xflex_r.report.evaluation_gallery import each_district, few_districts
 from xflex_r.report.section import Section
+from xflex_r.screen.findings import counted
 
 __all__ = ["evaluation_sections"]
 

@@ -24,7 +24,6 @@ from xflex_r.evaluation.folds import Folds
 from xflex_r.evaluation.held_out.fits import fit_folds
 from xflex_r.evaluation.rule_in_study import RuleInStudy
 from xflex_r.evaluation.study import Split, Study, Subject
-from xflex_r.evaluation.summaries import counted
 from xflex_r.execution import Executor
 from xflex_r.model import DistrictModels, Model, XFlexForecast
 from xflex_r.notices import warn
@@ -32,6 +31,7 @@ from xflex_r.progress import progress
 from xflex_r.schema.frames import as_frame
 from xflex_r.schema.members import FORECAST_KEYS, HRES, Members, pooled_leads
 from xflex_r.schema.names import as_names, first_present
+from xflex_r.screen.findings import counted
 
 
 def backtest(
@@ -93,7 +93,9 @@ def backtest(
     """
     members, priced = as_frame(members, "the members"), cost_settings(costs)
     offered = list(map(str, members.columns))
-    subject = Subject.of(model, data, by=by, date=date, wind=wind, timeout=timeout, offered=offered)
+    subject = Subject.of(
+        model, data, by=by, date=date, wind=wind, rule=rule, timeout=timeout, offered=offered
+    )
     study = Study.plan(subject, folds, bands, seed)
     runs = Members.of(members, by=first_present(members, by or model.district_column))
     archive, unscored = runs_by_district(runs, subject.districts)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -59,7 +59,7 @@ class Backtest(StudyResult, Decisions):
     def __repr__(self) -> str:
         return f"<Backtest: {len(self.rows):,} re-forecasts>"
 
-    def _variants(self) -> Iterator[tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]]:
+    def _variants(self) -> Iterator[tuple[summaries.TableRow, pd.DataFrame, pd.DataFrame]]:
         """Yield the keys and rows of each district's variants, with those of its first variant."""
         for district, rows in summaries.with_all_districts(self.rows).groupby(
             "district", sort=False

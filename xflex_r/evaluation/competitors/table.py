@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
@@ -33,7 +32,7 @@ class Baseline:
         distribution: builds one distribution for each held-out row.
     """
 
-    fit: Callable[[XFlexForecast, pd.DataFrame, pd.DataFrame], dict[str, Any]]
+    fit: Callable[[XFlexForecast, pd.DataFrame, pd.DataFrame], baselines.Parameters]
     distribution: Callable[..., CountDistribution]
 
 

@@ -83,7 +83,7 @@ def evaluate(
     against, priced = checked_names(against), cost_settings(costs)
     competitors = choose_competitors(against, extra)
     subject = Subject.of(
-        model, data, by=by, date=date, wind=wind, timeout=timeout, lead_days=lead_days
+        model, data, by=by, date=date, wind=wind, rule=rule, timeout=timeout, lead_days=lead_days
     )
     study = Study.plan(subject, folds, bands, seed)
     rival = RuleInStudy.of(study, rule or (WindRule() if RULE in against else None))

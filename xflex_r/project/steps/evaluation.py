@@ -11,6 +11,7 @@ from xflex_r.project import names
 from xflex_r.project.config.districts import only_districts
 from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.steps.archive import archived, combination_in_use
+from xflex_r.project.steps.screen import already_screened
 
 
 def evaluate(job: Job) -> Work:
@@ -18,7 +19,8 @@ def evaluate(job: Job) -> Work:
     settings = job.settings.evaluation
 
     def write() -> None:
-        result = evaluation.evaluate(**_study(job), against=[*settings.against, RULE])
+        with already_screened(job):
+            result = evaluation.evaluate(**_study(job), against=[*settings.against, RULE])
         result.save(job.folder / names.EVALUATION)
 
     return Work(
@@ -42,7 +44,8 @@ def backtest(job: Job) -> Work:
     }
 
     def write() -> None:
-        result = evaluation.backtest(members=archived(job), **_study(job), **chain)
+        with already_screened(job):
+            result = evaluation.backtest(members=archived(job), **_study(job), **chain)
         result.save(job.folder / names.BACKTEST)
 
     return Work(write, job.settings.evaluation.model_dump(exclude={"enabled", "against"}) | chain)

@@ -11,9 +11,10 @@ from xflex_r.evaluation.decisions import REST_OF_TODAY, WHOLE_DAY, Decisions, De
 from xflex_r.evaluation.outcomes import OUTCOMES, WARNED, band_outcomes
 from xflex_r.evaluation.rows import within
 from xflex_r.evaluation.stored import Overview, Shown, write_tables
-from xflex_r.evaluation.summaries import counted, overall, with_all_districts
+from xflex_r.evaluation.summaries import overall, with_all_districts
 from xflex_r.record.verification.drift import drift_table
 from xflex_r.schema.members import pooled_leads
+from xflex_r.screen.findings import counted
 from xflex_r.storage import PathLike
 
 _CELL = ["district", "part", "lead_hours"]
