@@ -6,12 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from xflex_r.features.history import CountHistory, lead_days, previous_rows
+from xflex_r.features.history import CountHistory, find_single, lead_days, recall, storm_traces
 
 
 def recalled(history, day, until):
-    age, level, covariates = history.recall(np.array([day]), np.array([until]))
-    return {"age": age.item(), "level": level.item()} | {n: v.item() for n, v in covariates.items()}
+    known = recall([history], np.array([0]), np.array([until]))
+    found = known.departures | storm_traces(known.excesses, known.level, known.limit)
+    found |= {"age": day - 1 - known.last_day, "level": known.level}
+    return {name: values.item() for name, values in found.items()}
 
 
 @given(
@@ -55,7 +57,15 @@ def test_a_day_is_known_once_it_has_ended():
     assert lead_days(pd.Series([0, 0.5, 23, 24, 25])).tolist() == [0, 1, 1, 1, 2]
 
 
-def test_the_previous_day_is_found_within_a_series():
-    days, member = np.array([5, 4, 5, 3, 7, 7, 8]), [1, 1, 2, 2, 1, 1, 1]
-    found = previous_rows(days, pd.DataFrame({"member": member}))
-    assert found.tolist() == [1, -1, -1, -1, -1, -1, -1]
+def test_a_key_that_is_absent_or_repeated_is_not_found():
+    assert find_single(np.array([5, 7, 7, 4]), np.array([4, 5, 6, 7])).tolist() == [3, 0, -1, -1]
+
+
+def test_histories_of_any_length_are_summarised_together_as_apart():
+    def histories():
+        counts = (np.random.default_rng(size).poisson(size / 9, size) for size in (20, 200, 70))
+        return [CountHistory.of(np.arange(len(each)), each.astype(float)) for each in counts]
+
+    together = recall(histories(), np.array([2, 0, 1]), np.array([60, 60, 60]))
+    apart = [recalled(histories()[at], 61, 60)["level"] for at in (2, 0, 1)]
+    assert together.level.tolist() == apart

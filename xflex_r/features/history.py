@@ -6,22 +6,29 @@ from that day and earlier ones alone.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from xflex_r.arrays import Floats, Rows
 
+MAX_LEAD_DAYS = 366
+#: A storm is traced over this many consecutive days.
+RUN_DAYS = 5
 # A day is ordinary up to this quantile of the last counts, and always up to two faults.
 _ORDINARY_LEVEL, _ORDINARY_DAYS, _LEAST_LIMIT = 0.8, 60, np.log(3)
-# Half-lives, in known days.
-_YEAR, _MONTHS, _WEEKS, _DAYS, _UNREST = 365, 60, 10, 2.5, 5
+#: Before any count is known, the limit lies this far above the usual level.
+_FIRST_MARGIN = 0.5
+#: In known days: of the last years, of the level, of the last weeks and days, and of the unrest.
+_HALF_LIVES = (365, 60, 10, 2.5, 5)
+_DEPARTURES = ("last years", "last weeks", "last days", "last count", "unrest")
 _STEP_DAYS = 35
-_STARTING_WEIGHT = 2
-_NO_BACKLOG = 0.02
+_NO_BACKLOG, _GREAT_EXCESS = 0.02, 2.0
+_HISTORIES_A_BLOCK = 250
 
 
 def day_numbers(dates: pd.Series) -> Rows:
@@ -45,32 +52,32 @@ def lead_days(lead_hours: pd.Series) -> Rows:
     return np.ceil(lead_hours.to_numpy(float) / 24).astype(np.intp)
 
 
-def previous_rows(days: Rows, series: pd.DataFrame) -> Rows:
-    """Return the position of each row's previous day within its own series, or -1.
-
-    Args:
-        days: each row's day.
-        series: the columns that the rows of one series share, such as the run and the member.
-    """
-    keys = [pd.factorize(series[name])[0] for name in series]
-    today, yesterday = (pd.MultiIndex.from_arrays([*keys, days - back]) for back in (0, 1))
-    # A day that a series holds twice has no single weather, so it is nobody's previous day.
-    single = np.flatnonzero(~today.duplicated(keep=False))
-    return np.append(single, -1)[today[single].get_indexer(yesterday)]
+def find_single(keys: Rows, wanted: Rows) -> Rows:
+    """Return the position of each wanted key, or -1 for one that is absent or is there twice."""
+    index = pd.Index(keys)
+    if index.is_unique:
+        return index.get_indexer(wanted.ravel()).reshape(wanted.shape)
+    single = np.flatnonzero(~index.duplicated(keep=False))
+    return np.append(single, -1)[find_single(keys[single], wanted)]
 
 
 class Recollection(NamedTuple):
-    """What each row knows of the counts. All but ``age`` are on the scale of log(1 + count).
+    """What each row knows of the counts, on the scale of log(1 + count).
 
     Attributes:
-        age: the days between the last known count and the row's own; infinite if there is none.
+        last_day: the last day with a known count; minus infinity if there is none.
         level: the mean of ordinary days, over the last few months.
-        covariates: departures from that level, and the traces of recent storms.
+        limit: the most that an ordinary day brings.
+        excesses: how far the last day and those just before it passed that limit, as
+            ``(RUN_DAYS, rows)``. A day with no count, and every day before it, has zero.
+        departures: from the level, by name.
     """
 
-    age: Floats
+    last_day: Floats
     level: Floats
-    covariates: dict[str, Floats]
+    limit: Floats
+    excesses: Floats
+    departures: dict[str, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,82 +93,129 @@ class CountHistory:
     days: Rows
     counts: Floats
     usual: float
+    #: Holds the summaries after each day, once ``recall`` has made them.
+    _summaries: list[Floats] = field(default_factory=list, repr=False)
 
     @classmethod
     def of(cls, days: Rows, counts: Floats) -> Self:
         """Keep the counts that are not blank, and take the usual level from them."""
         known = cls(np.arange(0), np.zeros(0), 0.0).updated(days, counts)
-        return cls(known.days, known.counts, float(known._ordinary[0].mean()))
+        ordinary = np.minimum(np.log1p(known.counts), _limits(known.counts))
+        return cls(known.days, known.counts, float(ordinary.mean()))
 
     def updated(self, days: Rows, counts: Floats) -> Self:
         """Return the history with more counts, which replace any of the same days."""
         given = ~np.isnan(counts)
         merged, first = np.unique(np.append(days[given], self.days), return_index=True)
-        return type(self)(merged, np.append(counts[given], self.counts)[first], self.usual)
+        values = np.append(counts[given], self.counts)[first]
+        if len(merged) == len(self.days) and np.array_equal(values, self.counts):
+            return self
+        return type(self)(merged, values, self.usual)
 
     def last_known(self, until: Rows) -> Rows:
         """Return the position of the last count on or before each day, or -1."""
         return np.searchsorted(self.days, until, side="right") - 1
 
-    def recall(self, days: Rows, until: Rows) -> Recollection:
-        """Return what is known of each of ``days``, from the counts up to its ``until``."""
-        last = self.last_known(until)
-        covariates = {name: values[last] for name, values in self._summaries.items()}
-        age = days - 1 - np.append(self.days, -np.inf)[last]
-        return Recollection(age, covariates.pop("level"), covariates)
 
-    @cached_property
-    def _ordinary(self) -> tuple[Floats, Floats]:
-        """Each log count, held down to the limit of an ordinary day; and that limit."""
-        logs = pd.Series(np.log1p(self.counts))
-        limit = logs.rolling(_ORDINARY_DAYS, min_periods=1).quantile(_ORDINARY_LEVEL).to_numpy()
-        limit = np.maximum(limit, _LEAST_LIMIT)
-        return np.minimum(logs.to_numpy(), limit), limit
-
-    def _level(self, ordinary: Floats, half_life: float) -> Floats:
-        """Return a fading mean, held between the last weeks' quartiles so as to follow a step."""
-        last = pd.Series(self.counts).rolling(_STEP_DAYS)
-        lows = np.log1p(last.quantile(0.25) - 0.5).fillna(-np.inf).tolist()
-        highs = np.log1p(last.quantile(0.75) + 0.5).fillna(np.inf).tolist()
-        level, weight, fading, levels = self.usual, _STARTING_WEIGHT, 0.5 ** (1 / half_life), []
-        for value, low, high in zip(ordinary.tolist(), lows, highs, strict=True):
-            weight = 1 + fading * weight
-            free = level + (value - level) / weight
-            level = min(max(free, low), high)
-            if level != free:
-                weight = min(weight, _STEP_DAYS)  # what came before the step is forgotten
-            levels.append(level)
-        return np.array(levels)
-
-    @cached_property
-    def _summaries(self) -> dict[str, Floats]:
-        """Each summary after each known day. A further, last value is that before any day."""
-        ordinary, limit = self._ordinary
-        weeks, days = (_fading_mean(ordinary, each, self.usual) for each in (_WEEKS, _DAYS))
-        year, level = (self._level(ordinary, each) for each in (_YEAR, _MONTHS))
-        excess = np.log1p(self.counts) - ordinary
-        unbroken = np.diff(self.days, prepend=self.days[:1]) == 1
-        before = np.roll(excess, 1) * unbroken
-        two_days = np.minimum(excess, before)
-        backlog = np.expm1(excess) * np.exp(limit - level)
-        summaries = {
-            "level": level,
-            "last years": year - level,
-            "last weeks": weeks - level,
-            "last days": days - level,
-            "last count": ordinary - level,
-            "unrest": _fading_mean(excess, _UNREST, 0.0),
-            "excess": excess,
-            "excess before": before,
-            "two days' excess": two_days,
-            "three days' excess": np.minimum(excess, np.roll(two_days, 1) * unbroken),
-            "backlog": np.log(backlog + _NO_BACKLOG),
-        }
-        start = {"level": self.usual, "backlog": np.log(_NO_BACKLOG)}
-        return {name: np.append(each, start.get(name, 0.0)) for name, each in summaries.items()}
+def recall(histories: Sequence[CountHistory], district: Rows, until: Rows) -> Recollection:
+    """Return what each row knows of its district's history, from the counts up to ``until``."""
+    order = np.argsort(district, kind="stable")
+    wanted, starts = np.unique(district[order], return_index=True)
+    lacking = [histories[at] for at in wanted if not histories[at]._summaries]
+    for first in range(0, len(lacking), _HISTORIES_A_BLOCK):
+        _summarise(lacking[first : first + _HISTORIES_A_BLOCK])
+    table = np.empty((len(district), 4 + len(_DEPARTURES)))
+    days, excesses = np.empty((2, len(district), RUN_DAYS))
+    for at, rows in zip(wanted, np.split(order, starts[1:]), strict=False):
+        [summaries], passed = histories[at]._summaries, histories[at].last_known(until[rows]) + 1
+        run = np.maximum(passed[:, None] - np.arange(RUN_DAYS), 0)
+        table[rows], days[rows], excesses[rows] = (
+            summaries[passed],
+            summaries[run, 0],
+            summaries[run, 1],
+        )
+    last_day, _, level, limit, *departures = np.ascontiguousarray(table.T)
+    unbroken = days.T + np.arange(RUN_DAYS)[:, None] == last_day
+    named = dict(zip(_DEPARTURES, departures, strict=True))
+    return Recollection(last_day, level, limit, excesses.T * unbroken, named)
 
 
-def _fading_mean(values: Floats, half_life: float, start: float) -> Floats:
-    """Return the mean up to each value, whose weights halve every ``half_life`` values."""
-    padded = pd.Series(np.append(np.full(_STARTING_WEIGHT, start), values))
-    return padded.ewm(halflife=half_life).mean().to_numpy()[_STARTING_WEIGHT:]
+def storm_traces(excesses: Floats, level: Floats, limit: Floats) -> dict[str, Floats]:
+    """Return the covariates that a storm leaves, from a ``Recollection``'s fields."""
+    lasting = np.minimum.accumulate(excesses)
+    return {
+        "excess": excesses[0],
+        "excess before": excesses[1],
+        "great excess": np.maximum(excesses[0] - _GREAT_EXCESS, 0.0),
+        "two days' excess": lasting[1],
+        "three days' excess": lasting[2],
+        "five days' excess": lasting[4],
+        "backlog": np.log(np.expm1(excesses[0]) * np.exp(limit - level) + _NO_BACKLOG),
+    }
+
+
+def _ranked_windows(counts: Floats, size: int) -> np.ndarray:
+    """Return each count with the ``size - 1`` before it, sorted. Absent ones come last."""
+    padded = np.append(np.full(size, np.iinfo(np.int32).max), counts).astype(np.int32)
+    return np.sort(sliding_window_view(padded, size)[1:], axis=1)
+
+
+def _limits(counts: Floats) -> Floats:
+    """Return the limit of an ordinary day, on the log scale, as each count left it."""
+    windows, days = _ranked_windows(counts, _ORDINARY_DAYS), np.arange(len(counts))
+    place = _ORDINARY_LEVEL * np.minimum(days, _ORDINARY_DAYS - 1)
+    low, high = (np.log1p(windows[days, end(place).astype(int)]) for end in (np.floor, np.ceil))
+    return np.maximum(low + (high - low) * (place % 1), _LEAST_LIMIT)
+
+
+def _step_bounds(counts: Floats) -> Floats:
+    """Return the last weeks' quartiles, widened by half a fault. A level stays between them."""
+    windows = _ranked_windows(counts, _STEP_DAYS)[_STEP_DAYS - 1 :]
+    bounds = np.repeat([[-np.inf], [np.inf]], len(counts), axis=1)
+    # Of 35 counts, each quartile lies halfway between two.
+    bounds[0, _STEP_DAYS - 1 :] = np.log1p(windows[:, 8:10].mean(axis=1) - 0.5)
+    bounds[1, _STEP_DAYS - 1 :] = np.log1p(windows[:, 25:27].mean(axis=1) + 0.5)
+    return bounds
+
+
+def _summarise(histories: Sequence[CountHistory]) -> None:
+    """Give each history its summaries: before any day, and then after each."""
+    longest = max(len(each.days) for each in histories)
+    logs, limit, lows, highs = np.zeros((4, longest, len(histories)))
+    for at, each in enumerate(histories):
+        own = slice(len(each.days)), at
+        logs[own], limit[own] = np.log1p(each.counts), _limits(each.counts)
+        lows[own], highs[own] = _step_bounds(each.counts)
+    usual, ordinary = np.array([each.usual for each in histories]), np.minimum(logs, limit)
+    excess = logs - ordinary
+    year, level, weeks, days, unrest = _fading_means(ordinary, excess, usual, lows, highs)
+    departures = year - level, weeks - level, days - level, ordinary - level, unrest
+    columns = np.stack([excess, level, limit, *departures], axis=-1)
+    for at, each in enumerate(histories):
+        table = np.zeros((len(each.days) + 1, 1 + columns.shape[-1]))
+        table[0, :4] = -np.inf, 0.0, each.usual, max(each.usual + _FIRST_MARGIN, _LEAST_LIMIT)
+        table[1:, 0], table[1:, 1:] = each.days, columns[: len(each.days), at]
+        each._summaries[:] = [table]
+
+
+def _fading_means(
+    ordinary: Floats, excess: Floats, usual: Floats, lows: Floats, highs: Floats
+) -> Floats:
+    """Return a mean for each of ``_HALF_LIVES``, as ``(means, days, histories)``.
+
+    The last is that of the excess. The first two are held within bounds, so as to follow a step.
+    """
+    fading = 0.5 ** (1 / np.array(_HALF_LIVES))[:, None]
+    means = np.stack([ordinary] * 4 + [excess], axis=1)
+    mean = np.stack([usual] * 4 + [0 * usual])
+    weight = np.ones_like(mean) + fading
+    weight[:2] = 2.0
+    for day, low, high in zip(means, lows, highs, strict=True):
+        weight = 1 + fading * weight
+        mean = mean + (day - mean) / weight
+        held = np.minimum(np.maximum(mean[:2], low), high)
+        # What came before a step is forgotten.
+        np.minimum(weight[:2], _STEP_DAYS, out=weight[:2], where=held != mean[:2])
+        mean[:2] = held
+        day[:] = mean
+    return means.transpose(1, 0, 2)

@@ -58,7 +58,7 @@ def test_a_day_still_under_way_is_not_seen(model, future):
     assert not changed(*dists).any()
 
 
-def test_yesterdays_weather_is_the_same_members(model, future):
+def test_a_members_weather_shows_in_its_own_later_days_alone(model, future):
     members, informed = members_of(future, [DAY]), model.knowing(future)
     one = (members["member"] == 1) & (members["lead_hours"] == 24) & (members["district"] == "Long")
     windier = members.assign(wind=members["wind"].mask(one, 19.0))
@@ -66,6 +66,7 @@ def test_yesterdays_weather_is_the_same_members(model, future):
     assert moved[["district", "member", "lead_hours"]].to_numpy().tolist() == [
         ["Long", 1, 24],
         ["Long", 1, 48],
+        ["Long", 1, 72],
     ]
 
 

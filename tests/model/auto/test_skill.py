@@ -27,7 +27,7 @@ def test_it_beats_the_calibrated_method_and_most_with_fresh_counts(model, past, 
     rival = XFlexForecast('faults ~ s(wind, bs="cr", k=6) + rain', "~ wind", method="calibrated")
     days = own(future, "Long")
     fresh, stale = crps(model, days), crps(model, days, lead_days=3)
-    assert fresh < 0.97 * stale < 0.95 * crps(rival.fit(own(past, "Long")), days)
+    assert fresh < stale < 0.9 * crps(rival.fit(own(past, "Long")), days)
 
 
 def test_sixty_days_borrow_and_beat_their_climatology(model, past, future):

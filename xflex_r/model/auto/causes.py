@@ -85,7 +85,9 @@ class Posterior(NamedTuple):
         return float(after - before - narrowing) / 2
 
 
-def regress(sample: Sample, prior: Normal, start: Floats, weight: float = 1.0) -> Posterior:
+def regress(
+    sample: Sample, prior: Normal, start: Floats, weight: Floats | float = 1.0
+) -> Posterior:
     """Fit by Gauss-Newton steps, with a loss that grows only linearly for wild days.
 
     ``weight`` is what each row is worth, which is under 1 where districts share their storms.
@@ -96,8 +98,8 @@ def regress(sample: Sample, prior: Normal, start: Floats, weight: float = 1.0) -
 
     def loss(candidate: Floats, variance: Floats) -> float:
         squares = (sample.response - log_total(causes.logs(candidate))) ** 2 / variance
-        misfit = _ROBUSTNESS**2 * np.sqrt(1 + squares / _ROBUSTNESS**2).sum()
-        return weight * misfit + penalty @ (candidate - prior.mean) ** 2 / 2
+        misfit = _ROBUSTNESS**2 * np.sqrt(1 + squares / _ROBUSTNESS**2)
+        return np.sum(weight * misfit) + penalty @ (candidate - prior.mean) ** 2 / 2
 
     variance = None
     for step in range(_STEPS):
@@ -132,7 +134,7 @@ def unseen_logs(sample: Sample, coefficients: Floats, spread: Floats) -> Floats:
 
 
 def _linearised(
-    sample: Sample, coefficients: Floats, weight: float, variance: Floats | None
+    sample: Sample, coefficients: Floats, weight: Floats | float, variance: Floats | None
 ) -> tuple[Floats, Floats, Floats]:
     """Return the weighted slopes and residuals of a least-squares step, and the variances used."""
     logs = sample.causes.logs(coefficients)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xflex_r.arrays import Floats, Rows
-from xflex_r.model.auto.variables import RARE, Variable
+from xflex_r.model.auto.variables import RARE, WeatherColumn
 
 _WHOLE_YEAR, _FEWEST_DAYS = 330, 14
 _RARE_SPREAD = 0.75
@@ -25,11 +25,6 @@ class Climate:
 
     centre: Floats
     spread: Floats
-
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, list[float]]) -> Self:
-        """Rebuild a climate from its fields."""
-        return cls(np.array(stored["centre"], float), np.array(stored["spread"], float))
 
 
 class DatedWeather(NamedTuple):
@@ -53,14 +48,14 @@ class DatedWeather(NamedTuple):
         return DatedWeather(merged, table)
 
 
-def transformed(variables: Sequence[Variable], values: Floats) -> Floats:
+def transformed(variables: Sequence[WeatherColumn], values: Floats) -> Floats:
     """Return weather, with the shape ``(rows, variables)``, on the model's scale."""
     scaled = [each.transform(column) for each, column in zip(variables, values.T, strict=True)]
     return np.array(scaled).reshape(values.T.shape).T
 
 
 def learn_climates(
-    variables: Sequence[Variable], weather: Mapping[str, DatedWeather]
+    variables: Sequence[WeatherColumn], weather: Mapping[str, DatedWeather]
 ) -> dict[str, Climate]:
     """Return each district's climate.
 

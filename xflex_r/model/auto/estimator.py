@@ -3,27 +3,44 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from xflex_r.arrays import Rows
+from xflex_r.arrays import Floats, Rows
+from xflex_r.codec import decode, encode
 from xflex_r.distributions import Spliced
-from xflex_r.errors import FitError, InputError, Message, Setting, XFlexWarning, listing
+from xflex_r.errors import (
+    FitError,
+    InputError,
+    Message,
+    NotFittedError,
+    Setting,
+    XFlexWarning,
+    listing,
+)
 from xflex_r.model.auto import summary
-from xflex_r.model.auto.district import District
+from xflex_r.model.auto.district import DistrictFit
+from xflex_r.model.auto.doubts import doubts, log_age
 from xflex_r.model.auto.fitting import SHORT_RECORD
+from xflex_r.model.auto.occasions import Table, by_district, counts_or_blanks
 from xflex_r.model.auto.plan import Failure, Fitted, Plan, one_a_day, run_plans
+from xflex_r.model.auto.reading import FittedNetwork, Reading
 from xflex_r.model.auto.recipe import Recipe
+from xflex_r.model.auto.sites import Past, Site, read_site
 from xflex_r.model.auto.terms import slots_of
+from xflex_r.model.auto.variables import read_weather
 from xflex_r.model.base import Model, Part
 from xflex_r.model.districts import DistrictModels
 from xflex_r.model.estimator import DEFAULT_TIMEOUT, XFlexForecast
+from xflex_r.model.extrapolation import warn_of_extrapolation
 from xflex_r.model.formula.proposal import propose_formulas
 from xflex_r.model.formula.terms import quote_name
+from xflex_r.model.member_forecasts import MemberForecasts
 from xflex_r.notebook import summary_html
 from xflex_r.notices import give, warn
 from xflex_r.schema import columns
@@ -36,7 +53,18 @@ from xflex_r.schema.names import as_names, first_present, matching_headers
 if TYPE_CHECKING:
     from xflex_r.execution import Executor
 
-_OF_THE_REGRESSION = ("specification", "parts_", "bulk_", "tail_", "shape_", "provenance_")
+Result = TypeVar("Result")
+
+
+def _of_the_regression(name: str) -> Any:
+    """Earlier releases gave the regression itself as a district's model, with these attributes."""
+
+    def value(model: AutoForecast) -> Any:
+        if len(fits := model.regressions_) > 1:
+            raise AttributeError(f"Each district has its own {name}. Use model_for(district).")
+        return getattr(next(iter(fits.values())), name)
+
+    return property(value, doc=f"The ``{name}`` of a lone model's qgam and GJRM fit.")
 
 
 class AutoForecast(Model):
@@ -64,6 +92,14 @@ class AutoForecast(Model):
     KIND = "auto"
     FILLS_BLANKS = True
     READS_PAST = True
+    CHECKS_ITSELF = True
+
+    specification = _of_the_regression("specification")
+    parts_ = _of_the_regression("parts_")
+    bulk_ = _of_the_regression("bulk_")
+    tail_ = _of_the_regression("tail_")
+    shape_ = _of_the_regression("shape_")
+    provenance_ = _of_the_regression("provenance_")
 
     def __init__(
         self,
@@ -80,7 +116,11 @@ class AutoForecast(Model):
         self.weather = list(weather) if isinstance(weather, Iterator) else weather
         self.by, self.response, self.timeout = by, response, timeout
         self._given_by = by
-        self._districts: ByDistrict[District] = ByDistrict({})
+        self._districts: ByDistrict[DistrictFit] = ByDistrict({})
+        #: The neighbours of a lone model's district, whose counts it still reads.
+        self._others: dict[str, Site] = {}
+        self._shared: Recipe | None = None
+        self._arrays: FittedNetwork | None = None
         self._sources: dict[str, list[str]] = {}
         self.failures_: dict[str, str] = {}
         self.evidence_: dict[str, float] = {}
@@ -99,12 +139,6 @@ class AutoForecast(Model):
             return f"<AutoForecast of {listing(self._districts)}, from {listing(self.columns, 20)}>"
         given = self.get_params().items() if self.get_params() != _DEFAULTS else ()
         return f"AutoForecast({', '.join(f'{n}={v!r}' for n, v in given if v != _DEFAULTS[n])})"
-
-    def __getattr__(self, name: str) -> Any:
-        # Earlier releases gave the regression itself as a district's model.
-        if name in _OF_THE_REGRESSION and len(self.__dict__.get("_districts", ())) == 1:
-            return getattr(next(iter(self._districts.values())).spread, name)
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._districts)
@@ -216,7 +250,7 @@ class AutoForecast(Model):
         weather = None if self.weather is None else as_names(self.weather)
         days = Days.of(data, by=self._given_by)
         plan = Plan.of(days, self.response, weather, self._given_by, self.timeout)
-        if not plan.records:
+        if not plan.pasts:
             _give_up(plan.failures)
         return plan
 
@@ -237,11 +271,14 @@ class AutoForecast(Model):
         outcomes = {
             name: fitted.districts[name] for name in sorted(fitted.districts, key=str.casefold)
         }
-        districts = {name: each for name, each in outcomes.items() if isinstance(each, District)}
-        errors = {name: each for name, each in outcomes.items() if not isinstance(each, District)}
+        districts = {name: each for name, each in outcomes.items() if isinstance(each, DistrictFit)}
+        errors = {
+            name: each for name, each in outcomes.items() if not isinstance(each, DistrictFit)
+        }
         if not districts:
             _give_up(errors)
-        self.by, self._districts = by, ByDistrict(districts)
+        self.by, self._shared = by, fitted.network.recipe
+        self._hold(districts, {})
         self.failures_ = {name: Message(error) for name, error in errors.items()}
         self.evidence_, self.unused_ = fitted.network.evidence, dict(plan.unused)
         named = {each.slot: each.column for each in plan.variables}
@@ -250,6 +287,16 @@ class AutoForecast(Model):
             for group in self.evidence_
         }
         return self
+
+    def _hold(self, districts: Mapping[str, DistrictFit], others: dict[str, Site]) -> Self:
+        self._districts, self._others, self._arrays = ByDistrict(districts), others, None
+        return self
+
+    @property
+    def _network(self) -> FittedNetwork:
+        if self._arrays is None:
+            self._arrays = FittedNetwork(self._recipe, self._districts, self._others)
+        return self._arrays
 
     def fit_warnings(self) -> list[XFlexWarning]:
         """Return what a user should know of the fit."""
@@ -284,7 +331,7 @@ class AutoForecast(Model):
         """
         return self.clone(by=None)
 
-    def district(self, name: str) -> District:
+    def district(self, name: str) -> DistrictFit:
         """Return all that was fitted for a district, or raise as ``model_for`` does.
 
         Args:
@@ -295,12 +342,14 @@ class AutoForecast(Model):
 
     @property
     def _recipe(self) -> Recipe:
-        return self.district(next(iter(self.regressions_))).recipe
+        if self._shared is None:
+            raise NotFittedError("The model has not been fitted. Call fit(data) first.")
+        return self._shared
 
     @property
     def columns(self) -> list[str]:
         """The weather that ``predict`` needs, the leading wind first. Before a fit, ``weather``."""
-        return self._recipe.columns if self._districts else list(as_names(self.weather))
+        return list(self._recipe.columns) if self._districts else list(as_names(self.weather))
 
     def columns_for(self, district: str) -> list[str]:
         """Return the leading wind, without which a member is missing. Other blanks are filled.
@@ -308,17 +357,19 @@ class AutoForecast(Model):
         Args:
             district: its name, in any letter case.
         """
-        return [v.column for v in self.district(district).recipe.variables if v.slot == "wind"]
+        self.regression_for(district)
+        return [v.column for v in self._recipe.variables if v.slot == "wind"]
 
     @property
     def responses(self) -> list[str]:
         """The column of counts."""
-        return super().responses or [self.response or "faults"]
+        fitted = next(iter(self._fitted.values()), None)
+        return fitted.responses if fitted else [self.response or "faults"]
 
     @property
     def days_(self) -> dict[str, int]:
         """The number of its own days on which each district was fitted."""
-        return {name: self._districts[name].days for name in self.models_}
+        return {name: self._districts[name].days for name in self.regressions_}
 
     @property
     def borrowers_(self) -> ByDistrict[str]:
@@ -337,9 +388,14 @@ class AutoForecast(Model):
         return ByDistrict(notes)
 
     @property
+    def neighbours_(self) -> ByDistrict[dict[str, float]]:
+        """For each district, the weight of each other district whose weather or counts it reads."""
+        return self._districts.mapped(lambda each: dict(each.neighbours))
+
+    @property
     def training_ranges_(self) -> dict[str, tuple[float, float]]:
         """The least and greatest training value of each weather column, in any district."""
-        ranges = [self._districts[name].ranges for name in self.models_]
+        ranges = [self._districts[name].ranges for name in self.regressions_]
         return {
             name: (min(each[name][0] for each in ranges), max(each[name][1] for each in ranges))
             for name in self.columns
@@ -351,10 +407,13 @@ class AutoForecast(Model):
         return {}
 
     def _lone(self, district: str) -> Self:
-        lone = copy.copy(self)
-        lone._districts = ByDistrict({self.spelling(district): self.district(district)})
+        if not self.by:
+            return self
+        own, lone = self.district(district), copy.copy(self)
         lone.by, lone.failures_ = None, {}
-        return lone if self.by else self
+        read = [(name, self._districts[name]) for name in own.neighbours if name in self._districts]
+        others = {name: Site(each.past, each.climate, {}) for name, each in read}
+        return lone._hold({self.spelling(district): own}, others)
 
     def rows_by_district(self, data: Any) -> ByDistrict[Rows]:
         """Return the positions of each district's rows. With one district, no row need name it.
@@ -405,28 +464,66 @@ class AutoForecast(Model):
             raise InputError(
                 f"The counts are of {listing(groups)}, and the model of {listing(self._districts)}."
             )
-        informed, districts = copy.copy(self), dict(self._districts)
-        for name in filter(groups.__contains__, districts):
-            with self.naming(name):
-                rows = groups[name]
-                districts[name] = districts[name].knowing(numbers[rows], checked.frame.iloc[rows])
-        informed._districts = ByDistrict(districts)
-        return informed
+        sites: dict[str, Any] = {**self._districts, **self._others}
+        groups = ByDistrict({name: groups[name] for name in sites if name in groups})
+        absent = [name for name in self.columns if not first_present(frame, name)]
+        frame = checked.frame.assign(**dict.fromkeys(absent, np.nan))
 
-    def _parts(self, data: Any) -> Iterator[tuple[Part, District]]:
-        """Yield each district's rows as they were given, and what was fitted for it."""
-        for part in super().split(data):
-            yield part, self.district(part.district)
+        def read(rows: Rows) -> tuple[Floats, Floats]:
+            part = frame.iloc[rows]
+            counts = counts_or_blanks(columns.column(part, self.responses[0]))
+            return counts, read_weather(part, self._recipe.variables)
 
-    def _covered(self, data: Any) -> Iterator[tuple[str, District, pd.DataFrame]]:
-        """Yield each district of a table that has a model, and its rows."""
+        (counts, weather), first = self._naming_errors(groups, read), 0
+        for name, rows in groups.items():
+            own, past = slice(first, first := first + len(rows)), sites[name].past
+            history = past.history.updated(numbers[rows], counts[own])
+            past = Past(history, past.weather.updated(numbers[rows], weather[own]))
+            sites[name] = replace(sites[name], past=past)
+        others = {name: sites.pop(name) for name in self._others}
+        return copy.copy(self)._hold(sites, others)
+
+    def _naming_errors(self, groups: Mapping[str, Rows], read: Callable[[Rows], Result]) -> Result:
+        """Read all the districts' rows at once. Only a mistake is sought district by district."""
+        try:
+            return read(np.concatenate([np.arange(0), *groups.values()]))
+        except InputError:
+            for name, rows in groups.items():
+                with self.naming(name):
+                    read(rows)
+            raise
+
+    def _read(self, data: Any) -> Reading:
+        """Check a table, and find each row's district."""
+        frame, network = as_frame(data), self._network
+        groups, district = self.rows_by_district(frame), np.zeros(len(frame), np.intp)
+        names = network.surroundings.names
+        places = ByDistrict(zip(names, range(len(self._districts)), strict=False))
+        for name, rows in groups.items() if self.by else ():
+            if name not in places:
+                self.regression_for(name)
+            district[rows] = places[name]
+        labels = np.array(names, object)[district]
+
+        def read(rows: Rows) -> Table:
+            own = slice(None) if len(rows) == len(frame) else rows
+            return Table.read(
+                frame.iloc[own], labels[own], self._recipe.variables, self.responses[0]
+            )
+
+        return Reading(network, district, self._naming_errors(groups, read), frame.index)
+
+    def _covered(self, data: Any) -> pd.DataFrame:
+        """Return the rows of the districts that have a model."""
         frame = as_frame(data)
-        for name, rows in self.rows_by_district(frame).items():
-            if self.covers(name):
-                yield self.spelling(name), self.district(name), frame.iloc[rows]
+        rows = [rows for name, rows in self.rows_by_district(frame).items() if self.covers(name)]
+        return frame.iloc[np.sort(np.concatenate([np.arange(0), *rows]))]
 
     def split(self, data: Any) -> Iterator[Part]:
         """Divide a table by district, and give each its expected counts in place of the weather.
+
+        These are what a row expects from the counts that are known. ``predict`` goes further where
+        a row follows a day whose count is not known, or has faults so far.
 
         Args:
             data: a table, as for ``predict``.
@@ -434,21 +531,18 @@ class AutoForecast(Model):
         Yields:
             Each district's model of the spread, with the rows that it reads.
         """
-        for part, district in self._parts(data):
-            with self.naming(part.district):
-                table = district.expectation.table(district.covariates(part.frame))
-            yield part._replace(frame=table.set_axis(part.frame.index))
+        table = self._read(data).spread_table()
+        for part in super().split(data):
+            yield part._replace(frame=table.iloc[part.rows])
 
-    def _joined(
-        self, data: Any, table: Callable[[District, pd.DataFrame], pd.DataFrame]
-    ) -> pd.DataFrame:
-        """Return ``table(district, rows)`` of every district, in the order of the rows."""
-        tables, positions = [], []
-        for part, district in self._parts(data):
-            with self.naming(part.district):
-                tables.append(table(district, part.frame))
-            positions.append(part.rows)
-        return pd.concat(tables).iloc[np.argsort(np.concatenate(positions))]
+    def _forecast(self, frame: pd.DataFrame, flag: bool) -> tuple[Spliced, pd.DataFrame | None]:
+        reading = self._read(frame)
+        return reading.forecast[0], reading.outside_range() if flag else None
+
+    def _member_forecasts(self, frame: pd.DataFrame) -> MemberForecasts:
+        reading = self._read(frame)
+        dist, links = reading.forecast
+        return MemberForecasts(dist, reading.outside_range(), self._doubts(reading, frame), links)
 
     def predict(self, data: Any, *, warn: bool = True, lead_days: int | None = None) -> Spliced:
         """Forecast each row, from its weather and the counts that were known when it was issued.
@@ -457,7 +551,8 @@ class AutoForecast(Model):
             data: days or members, with the model's ``columns``. A member sees the counts of the
                 days that ended by its ``base_time``, and its own previous day's weather. A day
                 sees the counts before its ``date``, the table's own among them. A row with no
-                date is an ordinary day, at the latest level.
+                date is an ordinary day, at the latest level. A row also reads the rows of nearby
+                districts on its day and, where counts are not known, its own earlier days.
             warn: tell of weather beyond the training range, of blank winds and of a late log.
             lead_days: for days, hide this many of the last counts. A column ``lead_days`` does
                 the same row by row.
@@ -471,8 +566,11 @@ class AutoForecast(Model):
         """
         frame = as_frame(data)
         frame = frame if lead_days is None else frame.assign(lead_days=lead_days)
-        dist = super().predict(frame, warn=warn)
-        for doubt in self.doubts(frame) if warn else ():
+        if not warn:
+            return self._forecast(frame, False)[0]
+        dist, outside, found, _ = self._member_forecasts(frame)
+        warn_of_extrapolation(outside)
+        for doubt in found:
             give(doubt)
         return dist
 
@@ -483,13 +581,17 @@ class AutoForecast(Model):
             data: a table, as for ``predict``.
 
         Returns:
-            Warnings of a late log, of blank winds and of absent dates; and a ShortfallWarning
-            where no member of some day has a column. Districts with the same doubt share one.
+            Warnings of a late log, of blank winds, of absent dates and of absent neighbours; and
+            a ShortfallWarning where no member of some day has a column. Districts with the
+            same doubt share one.
         """
+        frame = self._covered(data)
+        return self._doubts(self._read(frame), frame)
+
+    def _doubts(self, reading: Reading, frame: pd.DataFrame) -> list[XFlexWarning]:
         found: dict[tuple[type[XFlexWarning], Message], list[str]] = {}
-        for name, district, rows in self._covered(data):
-            for doubt in district.doubts(rows):
-                found.setdefault((type(doubt), doubt.message), []).append(name)
+        for at, doubt in doubts(reading, frame):
+            found.setdefault((type(doubt), doubt.message), []).append(reading.around.names[at])
         return [
             kind(f"{listing(names)}: " if self.by else "", message)
             for (kind, message), names in found.items()
@@ -504,7 +606,7 @@ class AutoForecast(Model):
         Returns:
             A column for each covariate that has a term, on the table's index.
         """
-        return self._joined(data, District.covariate_table)
+        return self._read(data).covariate_table()
 
     def outside_range(self, data: Any) -> pd.DataFrame:
         """Return, for each weather column, which rows lie beyond their district's training range.
@@ -512,7 +614,7 @@ class AutoForecast(Model):
         Args:
             data: a table, as for ``predict``.
         """
-        return self._joined(data, District.outside_range)
+        return self._read(data).outside_range()
 
     def effects(self, data: Any) -> pd.DataFrame:
         """Say why each row's expected count is what it is.
@@ -525,7 +627,7 @@ class AutoForecast(Model):
             ``"recent faults"``, raise 1 + the expected count over what their usual value gives.
             The leading wind stands for all the winds.
         """
-        return self._joined(data, District.effects)
+        return self._read(data).effects()
 
     def log_ages(self, data: Any) -> pd.DataFrame:
         """Say how old the counts are that a table's latest forecast sees.
@@ -538,7 +640,9 @@ class AutoForecast(Model):
             and ``days_late``, the days since then that had ended but have no count. Both are
             blank where no count is seen.
         """
-        ages = {name: district.log_age(rows) for name, district, rows in self._covered(data)}
+        reading = self._read(self._covered(data))
+        names = reading.around.names if self.by else [ONLY_DISTRICT]
+        ages = {names[at]: log_age(reading, at, rows) for at, rows in by_district(reading.district)}
         table = pd.DataFrame(list(ages.values()), list(ages), ["last_count", "days_late"])
         return table.astype({"last_count": "M8[ns]", "days_late": "Int64"}).rename_axis("district")
 
@@ -547,9 +651,14 @@ class AutoForecast(Model):
         parts: list[object] = [
             summary.describe_choices(self._recipe, self.evidence_, self._sources, self.unused_)
         ]
+        borrowers = self.borrowers_
         for name, each in self._districts.items():
             heading = f"== {name} ==\n" if self.by else ""
-            parts += ["\n\n", heading, summary.describe_district(each, self.borrowers_.get(name))]
+            parts += [
+                "\n\n",
+                heading,
+                summary.describe_district(self._recipe, each, borrowers.get(name)),
+            ]
         for name, why in self.failures_.items():
             parts += [f"\n\n== {name} ==\nNot fitted. ", why]
         return Message(*parts, self._unpinned_lines())
@@ -573,11 +682,12 @@ class AutoForecast(Model):
         return {
             "settings": {"weather": weather, "by": self._given_by, "response": self.response},
             "by": self.by,
-            "recipe": self._recipe.to_dict(),
+            "recipe": encode(self._recipe),
             "evidence": self.evidence_,
             "sources": self._sources,
             "unused": self.unused_,
             "fitted": {name: each.to_dict() for name, each in self._districts.items()},
+            "others": {name: each.to_dict() for name, each in self._others.items()},
             "failures": self.failures_,
         }
 
@@ -588,19 +698,18 @@ class AutoForecast(Model):
         Args:
             stored: the plain data.
         """
-        model, recipe = cls(**stored["settings"]), Recipe.from_dict(stored["recipe"])
-        model._districts = ByDistrict(
-            {name: District.from_dict(recipe, each) for name, each in stored["fitted"].items()}
+        model = cls(**stored["settings"])
+        model._shared = decode(Recipe, stored["recipe"])
+        model._hold(
+            {name: DistrictFit.from_dict(each) for name, each in stored["fitted"].items()},
+            {name: read_site(each) for name, each in stored.get("others", {}).items()},
         )
         model.by, model.failures_ = stored["by"], dict(stored["failures"])
         model.evidence_, model.unused_ = dict(stored["evidence"]), dict(stored["unused"])
         model._sources = dict(stored["sources"])
-        # Use it once, so that a file whose parts do not fit together fails here.
-        for each in model._districts.values():
-            row = pd.DataFrame({name: each.ranges[name][1] for name in recipe.columns}, [0])
-            each.covariates(row.assign(date=pd.Timestamp(each.record.history.days[-1], unit="D")))
-            each.effects(row)
-        model.summary()
+        model._network.try_out()
+        for group, odds in model.evidence_.items():
+            float(odds), list(model._sources[group])
         return model
 
 

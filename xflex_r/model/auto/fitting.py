@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xflex_r.arrays import Floats, Rows
+from xflex_r.codec import encode
 from xflex_r.errors import InputError
 from xflex_r.model.auto.causes import Causes, Normal, Sample, log_total, regress, unseen_logs
 from xflex_r.model.auto.climate import Association, Climate, DatedWeather, learn_climates
-from xflex_r.model.auto.recipe import Covariates, Recipe, Record, standard_scores
+from xflex_r.model.auto.covariates import Covariates, Surroundings
+from xflex_r.model.auto.neighbours import choose_neighbours
+from xflex_r.model.auto.occasions import Occasions
+from xflex_r.model.auto.recipe import Recipe
+from xflex_r.model.auto.sites import Past, Site
 from xflex_r.model.auto.spread import Spread, spread_formula, spread_table
-from xflex_r.model.auto.terms import ALWAYS, TERMS, Term, slots_of
-from xflex_r.model.auto.variables import WINDS, Variable
+from xflex_r.model.auto.terms import ALWAYS, NEARBY_FAULTS, RECENT_FAULTS, TERMS, Term, slots_of
+from xflex_r.model.auto.variables import WINDS, WeatherColumn
 
 AGES = (0, 1, 2, 4, 7, 14, 45, 180)
 #: Each training day is shown to qgam and GJRM once at each of these ages.
@@ -34,6 +39,10 @@ _YOUNG_NETWORK_SPREAD = 0.7
 #: Yesterday's weather may matter only where yesterday's count is not known.
 _CHOOSING_AGES = (0, 2)
 _LOW_TAIL = {"tail_level": 0.75, "levels": (0.02, 0.1, 0.25, 0.5, 0.9, 0.95, 0.98)}
+#: Neighbours whose values differ by less from a district's own, as under one station, tell nothing.
+_LEAST_NEWS = 0.02
+#: The covariates that a model without paths, of release 0.2, did not have.
+_OF_LASTING_STORMS = ("five days' excess", "great excess")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,127 +56,176 @@ class Network:
 
     recipe: Recipe
     climates: dict[str, Climate]
+    neighbours: dict[str, dict[str, float]]
     coefficients: Floats
     evidence: dict[str, float]
 
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Self:
-        """Rebuild the result of ``fit_network``."""
-        climates = {name: Climate.from_dict(each) for name, each in stored["climates"].items()}
-        coefficients = np.array(stored["coefficients"], float)
-        return cls(Recipe.from_dict(stored["recipe"]), climates, coefficients, stored["evidence"])
+    def sites(
+        self, variables: Sequence[WeatherColumn], pasts: Mapping[str, Past]
+    ) -> dict[str, Site]:
+        """Return the districts, with those of the ``variables`` that the fit kept."""
+        return {
+            name: Site(past, self.climates[name], self.neighbours[name])
+            for name, past in _narrowed(pasts, variables, self.recipe.variables).items()
+        }
 
 
-class Member(NamedTuple):
-    """A district of the network, as a task needs it."""
-
-    record: Record
-    climate: Climate
-
-
-def training_days(recipe: Recipe, record: Record) -> Rows:
+def training_days(recipe: Recipe, past: Past) -> Rows:
     """Return the days that have a count and some wind."""
-    days = record.history.days
-    return days[~recipe.windless(record.weather.on(days))]
+    days = past.history.days
+    return days[~recipe.windless(past.weather.on(days))]
 
 
-def narrowed(record: Record, every: Sequence[Variable], kept: Sequence[Variable]) -> Record:
-    """Return the record with the weather of the kept variables alone."""
-    days, values = record.weather
-    return record._replace(weather=DatedWeather(days, values[:, [every.index(v) for v in kept]]))
+def _narrowed(
+    pasts: Mapping[str, Past], every: Sequence[WeatherColumn], kept: Sequence[WeatherColumn]
+) -> dict[str, Past]:
+    places = [every.index(each) for each in kept]
+    return {
+        name: Past(history, DatedWeather(weather.days, weather.values[:, places]))
+        for name, (history, weather) in pasts.items()
+    }
 
 
-def fit_network(variables: list[Variable], records: dict[str, Record]) -> dict[str, Any]:
-    """Choose the terms, and fit them to all districts at once. Return a ``Network``'s fields."""
-    counted = np.unique(np.concatenate([each.history.days for each in records.values()]))
-    slots = {each.slot for each in variables}
-    freedom = 1.0 if len(counted) >= SHORT_RECORD else _YOUNG_NETWORK_SPREAD
-    candidates = [
-        term._replace(spread=freedom * term.spread)
-        for term in TERMS
-        if slots >= set(slots_of(term.group))
-        and (term.group != "season" or len(counted) >= _DAYS_FOR_SEASON)
-    ]
-    recipe, climates = _recipe(variables, candidates, records)
-    evidence = _evidence(_Pool(recipe, records, climates))
-    terms = [t for t in candidates if t.group in ALWAYS or evidence[t.group] > 0]
+def with_neighbours(sites: Mapping[str, Site], names: Iterable[str]) -> dict[str, Site]:
+    """Return some districts, and after them the others that they read."""
+    own = {name: sites[name] for name in names}
+    return own | {name: sites[name] for each in own.values() for name in each.neighbours}
+
+
+def fit_network(
+    variables: list[WeatherColumn], pasts: dict[str, Past], paths: bool = True
+) -> dict[str, Any]:
+    """Choose the terms, and fit them to all districts at once. Return a ``Network``'s fields.
+
+    Without ``paths`` it fits as release 0.2 did, so that an audit can repeat such a fit.
+    """
+    alone: dict[str, dict[str, float]] = {name: {} for name in pasts}
+    neighbours = choose_neighbours({n: p.history for n, p in pasts.items()}) if paths else alone
+    pool = _Pool(variables, _candidates(variables, pasts, paths), pasts, neighbours, paths)
+    evidence = _evidence(pool)
+    terms = [t for t in pool.recipe.terms if t.group in ALWAYS or evidence[t.group] > 0]
     needed = {slot for term in terms for slot in slots_of(term.group)}
-    if "wind" in slots and any(np.isnan(r.weather.values[:, 0]).any() for r in records.values()):
+    if "wind" in needed and any(np.isnan(p.weather.values[:, 0]).any() for p in pasts.values()):
         needed |= set(WINDS[:2])  # to fill the leading wind's blanks
     kept = [each for each in variables if each.slot in needed]
-    records = {name: narrowed(each, variables, kept) for name, each in records.items()}
-    recipe, climates = _recipe(kept, terms, records)
-    pool, coefficients, shift = _Pool(recipe, records, climates), [], np.zeros(len(terms))
+    neighbours = neighbours if _read_nearby(terms) else alone
+    pool = _Pool(kept, terms, _narrowed(pasts, variables, kept), neighbours, paths)
+    terms, coefficients = pool.recipe.terms, []
+    shift = np.zeros(len(terms))
     for age in AGES:
         prior = _prior(terms, age)
         coefficients.append(regress(pool.sample(age), prior, prior.mean + shift, pool.weight).mode)
         shift = coefficients[-1] - prior.mean
-    return {
-        "recipe": recipe.to_dict(),
-        "climates": {name: asdict(each) for name, each in climates.items()},
-        "coefficients": coefficients,
-        "evidence": evidence,
-    }
+    return encode(Network(pool.recipe, pool.climates, neighbours, np.array(coefficients), evidence))
 
 
-def _recipe(
-    variables: list[Variable], terms: list[Term], records: Mapping[str, Record]
-) -> tuple[Recipe, dict[str, Climate]]:
-    climates = learn_climates(variables, {name: each.weather for name, each in records.items()})
-    scores = [
-        standard_scores(variables, climates[name], each.occasions(each.weather.days, 0))
-        for name, each in _longest(records).items()
+def _candidates(
+    variables: list[WeatherColumn], pasts: Mapping[str, Past], paths: bool
+) -> list[Term]:
+    counted = np.unique(np.concatenate([each.history.days for each in pasts.values()]))
+    slots = {each.slot for each in variables}
+    freedom = 1.0 if len(counted) >= SHORT_RECORD else _YOUNG_NETWORK_SPREAD
+    return [
+        term._replace(spread=freedom * term.spread)
+        for term in TERMS
+        if slots >= set(slots_of(term.group))
+        and (term.group != "season" or len(counted) >= _DAYS_FOR_SEASON)
+        and (paths or term.covariate not in _OF_LASTING_STORMS)
     ]
-    return Recipe(variables, Association.learn(np.vstack(scores)), terms, AGES), climates
 
 
-def _longest(records: Mapping[str, Record]) -> dict[str, Record]:
-    """Return as many districts as a shared fit has use for."""
-    return dict(sorted(records.items(), key=lambda pair: -len(pair[1].history.days))[:_MOST_POOLED])
+def _read_nearby(terms: Sequence[Term]) -> list[str]:
+    """Return the covariates that some terms read from the neighbours."""
+    names = [t.covariate.removeprefix("nearby ") for t in terms if t.group.startswith("nearby")]
+    return list(dict.fromkeys(names))
 
 
 class _Views:
     """A district's training days, as seen with counts of any age."""
 
-    def __init__(self, recipe: Recipe, member: Member) -> None:
-        self.recipe, (self.record, self.climate) = recipe, member
-        history, self.days = self.record.history, training_days(recipe, self.record)
+    def __init__(self, recipe: Recipe, sites: Mapping[str, Site], name: str) -> None:
+        self.recipe, self.around = recipe, Surroundings(recipe, with_neighbours(sites, [name]))
+        history, weather = past = sites[name].past
+        self.days = training_days(recipe, past)
         self.counts = history.counts[history.last_known(self.days)]
-        scores = recipe.scores(self.climate, self.record.occasions(self.days, 0))
-        self.weather = recipe.weather(self.climate, scores)
+        every = Occasions.observed(self.around.pasts)
+        scores, beside = self.around.scores(every), self.around.beside(every)
+        own = np.searchsorted(weather.days, self.days)
+        made = self.around.weather(every.district, scores, beside)
+        self.weather = {covariate: values[own] for covariate, values in made.items()}
 
     def covariates(self, age: int) -> Covariates:
-        occasions = self.record.occasions(self.days, age)
-        return Covariates.of(self.record.history, occasions, self.weather)
+        return self.around.covariates(0 * self.days, self.days, self.days - 1 - age, self.weather)
 
-    def sample(self, age: int) -> Sample:
-        covariates = self.covariates(age)
-        causes = Causes.of(self.recipe.terms, covariates.by_name)
-        return Sample(causes, np.log1p(self.counts) - covariates.level, 0 * self.days)
+    def sample(self, age: int) -> tuple[Sample, Floats]:
+        """Return the days for a regression, and their levels."""
+        _, known, by_name = self.covariates(age)
+        causes = Causes.of(self.recipe.terms, by_name)
+        return Sample(causes, np.log1p(self.counts) - known.level, 0 * self.days), known.level
 
 
 class _Pool:
     """The training days of a network's districts together."""
 
     def __init__(
-        self, recipe: Recipe, records: Mapping[str, Record], climates: Mapping[str, Climate]
+        self,
+        variables: list[WeatherColumn],
+        terms: list[Term],
+        pasts: Mapping[str, Past],
+        neighbours: Mapping[str, dict[str, float]],
+        paths: bool,
     ) -> None:
-        self.terms = recipe.terms
-        self.views = [_Views(recipe, Member(r, climates[n])) for n, r in _longest(records).items()]
+        self.climates = learn_climates(variables, {n: each.weather for n, each in pasts.items()})
+        sites = {n: Site(past, self.climates[n], neighbours[n]) for n, past in pasts.items()}
+        worth = _worth(pasts) if paths else dict.fromkeys(pasts, 1.0)
+        names = sorted(pasts, key=lambda n: -worth[n] * len(pasts[n].history.days))[:_MOST_POOLED]
+
+        size, nearby = 2 * len(variables), dict.fromkeys(_read_nearby(terms), 0.0)
+        recipe = Recipe(variables, Association(np.zeros(size), np.eye(size)), [], AGES)
+        around = Surroundings(recipe, {name: sites[name] for name in names})
+        association = Association.learn(around.standard_scores(Occasions.observed(around.pasts)))
+        recipe = Recipe(variables, association, terms, AGES, nearby, paths)
+        self.recipe = _with_slopes(recipe, sites, names)
+        self.views = [_Views(self.recipe, sites, name) for name in names]
+
         days = np.concatenate([each.days for each in self.views])
+        own = np.repeat([worth[name] for name in names], [len(each.days) for each in self.views])
         # Districts share their storms, so a day of n districts is worth less than n days.
-        self.weight = np.sqrt(len(np.unique(days)) / max(len(days), 1))
+        self.weight = own * np.sqrt(min(len(np.unique(days)) / max(own.sum(), 1), 1.0))
 
     def sample(self, age: int) -> Sample:
-        return Sample.pooled([each.sample(age) for each in self.views])
+        return Sample.pooled([each.sample(age)[0] for each in self.views])
+
+
+def _worth(pasts: Mapping[str, Past]) -> dict[str, float]:
+    """Return what each district's days are worth to the others.
+
+    One that seldom has a fault shows little response to any weather, and would hide theirs.
+    """
+    shares = {name: np.mean(each.history.counts > 0) for name, each in pasts.items()}
+    busiest = max(shares.values())
+    return {name: float(share / busiest) ** 2 for name, share in shares.items()}
+
+
+def _with_slopes(recipe: Recipe, sites: Mapping[str, Site], names: Sequence[str]) -> Recipe:
+    """Learn what a district's own values tell of its neighbours'. Drop the terms with no news."""
+    made = [_Views(recipe, sites, n).covariates(0).by_name for n in names if sites[n].neighbours]
+    slopes = {}
+    for name in recipe.nearby if made else ():
+        own, theirs = (np.concatenate([m[key] for m in made]) for key in (name, f"nearby {name}"))
+        slope = float(own @ theirs / max(own @ own, 1e-9))
+        if len(own) and np.std(theirs - slope * own) > _LEAST_NEWS:
+            slopes[name] = slope
+    terms = [term for term in recipe.terms if slopes.keys() >= set(_read_nearby([term]))]
+    return replace(recipe, terms=terms, nearby=slopes)
 
 
 def _evidence(pool: _Pool) -> dict[str, float]:
     """Return each group's log Bayes factor, at the age of the last count that favours it most."""
-    groups = np.array([term.group for term in pool.terms])
-    evidence = {term.group: -np.inf for term in pool.terms if term.group != "base"}
+    groups = np.array([term.group for term in pool.recipe.terms])
+    evidence = {term.group: -np.inf for term in pool.recipe.terms if term.group != "base"}
     for age in _CHOOSING_AGES:
-        prior = _prior(pool.terms, age)
+        prior = _prior(pool.recipe.terms, age)
         posterior = regress(pool.sample(age), prior, prior.mean, pool.weight)
         for group, best in evidence.items():
             own = np.flatnonzero(groups == group)
@@ -178,50 +236,57 @@ def _evidence(pool: _Pool) -> dict[str, float]:
 def _prior(terms: Sequence[Term], age: int) -> Normal:
     """Return the terms' priors. An older count says less, and its storm has had time to clear."""
     mean, spread = np.array([(term.mean, term.spread) for term in terms]).T
-    fading = np.where([term.group == "recent faults" for term in terms], 14 / (14 + age), 1.0)
+    of_counts = [term.group in (RECENT_FAULTS, NEARBY_FAULTS) for term in terms]
+    fading = np.where(of_counts, 14 / (14 + age), 1.0)
     clearing = np.array([(term.group, term.cause) == ("base", "aftermath") for term in terms])
     return Normal(mean * fading - clearing * (1.2 * np.log1p(age) + 0.15 * age), spread * fading)
 
 
-def lenders_for(district: str, records: Mapping[str, Record]) -> list[str]:
-    """Return the districts that may lend their days, the most alike in size first."""
-    own, days = records[district].history, len(records[district].history.days)
-    chosen: list[str] = []
-    for name in sorted(records, key=lambda name: abs(records[name].history.usual - own.usual)):
-        if name != district and (days < _ENOUGH_DAYS or not chosen):
-            chosen.append(name)
-            days += len(records[name].history.days)
+def choose_lenders(pasts: Mapping[str, Past]) -> dict[str, list[str]]:
+    """Return for each district those that may lend it their days, the most alike in size first."""
+    names, sizes = list(pasts), np.array([each.history.usual for each in pasts.values()])
+    chosen: dict[str, list[str]] = {name: [] for name in names}
+    for (district, own), size in zip(chosen.items(), sizes, strict=True):
+        days = len(pasts[district].history.days)
+        for name in (names[at] for at in np.argsort(np.abs(sizes - size), kind="stable")):
+            if days >= _ENOUGH_DAYS and own:
+                break
+            if name != district:
+                own.append(name)
+                days += len(pasts[name].history.days)
     return chosen
 
 
 def spread_rows(
-    recipe: Recipe, shared: Floats, member: Member, response: str, *, alone: bool
+    recipe: Recipe, shared: Floats, sites: Mapping[str, Site], name: str, response: str
 ) -> tuple[Floats, pd.DataFrame]:
     """Fit a district's coefficients. Return them, and the rows that they give to qgam and GJRM."""
-    views, coefficients = _Views(recipe, member), shared.copy()
+    views, coefficients, tables = _Views(recipe, sites, name), shared.copy(), []
     freedom = _OWN_SPREAD if len(views.days) >= SHORT_RECORD else _SHORT_SPREAD
-    for at, age in enumerate(() if alone else recipe.ages):
-        prior = Normal(shared[at], freedom * _prior(recipe.terms, age).spread)
-        start = shared[at] + (coefficients - shared)[max(at - 1, 0)]
-        coefficients[at] = regress(views.sample(age), prior, start).mode
-    tables = []
-    for age in SPREAD_AGES:
-        fitted, spread = coefficients[recipe.ages.index(age)], _prior(recipe.terms, age).spread
-        logs = unseen_logs(views.sample(age), fitted, spread) + views.covariates(age).level
-        tables.append(spread_table(logs[0], log_total(logs) - logs[0], np.full(len(logs[0]), age)))
+    for at, age in enumerate(recipe.ages):
+        (sample, level), spread = views.sample(age), _prior(recipe.terms, age).spread
+        if len(sites) > 1:  # A lone district is the network.
+            start = shared[at] + (coefficients - shared)[max(at - 1, 0)]
+            coefficients[at] = regress(sample, Normal(shared[at], freedom * spread), start).mode
+        if age in SPREAD_AGES:
+            logs = unseen_logs(sample, coefficients[at], spread) + level
+            tables.append(
+                spread_table(logs[0], log_total(logs) - logs[0], np.full(len(level), age))
+            )
     return coefficients, pd.concat([each.assign(**{response: views.counts}) for each in tables])
 
 
 def fit_district(
     recipe: Recipe,
     shared: Floats,
-    own: Member,
-    lenders: dict[str, Member],
+    sites: dict[str, Site],
+    name: str,
+    lenders: list[str],
     response: str,
     timeout: float | None,
 ) -> dict[str, Any]:
     """Fit one district, drawn towards the ``shared`` coefficients. Return plain data."""
-    coefficients, rows = spread_rows(recipe, shared, own, response, alone=not lenders)
+    coefficients, rows = spread_rows(recipe, shared, sites, name, response)
     days = len(rows) // len(SPREAD_AGES)
     if days < FEWEST_DAYS:
         raise InputError(f"A fit needs {FEWEST_DAYS} days with a count and a wind, not {days}.")
@@ -229,7 +294,7 @@ def fit_district(
     attempts: list[tuple[list[str], dict[str, Any]]] = [([], {})] * (days >= SHORT_RECORD)
     attempts += [(list(lenders), {})] * bool(lenders or not attempts) + [(list(lenders), _LOW_TAIL)]
     for number, (names, settings) in enumerate(attempts, start=1):
-        lent = [spread_rows(recipe, shared, lenders[n], response, alone=False)[1] for n in names]
+        lent = [spread_rows(recipe, shared, sites, each, response)[1] for each in names]
         table = pd.concat([rows, *lent], ignore_index=True)
         formula = spread_formula(table, response)
         model = Spread(formula, method="calibrated", missing="drop", timeout=timeout, **settings)
@@ -244,12 +309,12 @@ def fit_district(
         "spread": model.to_dict(),
         "days": days,
         "lenders": names,
-        "ranges": _ranges(recipe, [own, *(lenders[name] for name in names)]),
+        "ranges": _ranges(recipe, [sites[each].past for each in (name, *names)]),
     }
 
 
-def _ranges(recipe: Recipe, members: Sequence[Member]) -> dict[str, list[float]]:
+def _ranges(recipe: Recipe, pasts: Sequence[Past]) -> dict[str, list[float]]:
     """Return each column's least and greatest value on the days fitted; zeros if it had none."""
-    seen = np.vstack([m.record.weather.on(training_days(recipe, m.record)) for m in members])
+    seen = np.vstack([past.weather.on(training_days(recipe, past)) for past in pasts])
     ends = np.nan_to_num([np.fmin.reduce(seen), np.fmax.reduce(seen)]).T.tolist()
     return {variable.column: each for variable, each in zip(recipe.variables, ends, strict=True)}

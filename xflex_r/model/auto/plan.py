@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from xflex_r.arrays import Rows
+from xflex_r.codec import decode
 from xflex_r.errors import FitError, InputError, Message, Setting, listing
 from xflex_r.features.history import CountHistory, day_numbers
 from xflex_r.model.auto import fitting
 from xflex_r.model.auto.climate import DatedWeather
-from xflex_r.model.auto.district import District, counts_or_blanks
-from xflex_r.model.auto.fitting import Member, Network
-from xflex_r.model.auto.recipe import Expectation, Record
-from xflex_r.model.auto.spread import Spread
-from xflex_r.model.auto.variables import Variable, choose_variables, read_weather
+from xflex_r.model.auto.district import DistrictFit
+from xflex_r.model.auto.fitting import Network
+from xflex_r.model.auto.occasions import counts_or_blanks
+from xflex_r.model.auto.sites import Past
+from xflex_r.model.auto.variables import WeatherColumn, choose_variables, read_weather
 from xflex_r.model.training_data import MAX_ROWS
 from xflex_r.schema import columns
 from xflex_r.schema.days import Days
@@ -61,7 +64,7 @@ class Fitted(NamedTuple):
     """What a plan gave: the network's fit, and each district or the error that stopped it."""
 
     network: Network
-    districts: dict[str, District | Failure]
+    districts: dict[str, DistrictFit | Failure]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +77,10 @@ class Plan:
     """
 
     response: str
-    variables: list[Variable]
+    variables: list[WeatherColumn]
     unused: dict[str, Message]
     timeout: float | None
-    records: dict[str, Record] = field(default_factory=dict)
+    pasts: dict[str, Past] = field(default_factory=dict)
     failures: dict[str, Failure] = field(default_factory=dict)
 
     @classmethod
@@ -109,18 +112,18 @@ class Plan:
         for name, rows in columns.district_rows(frame).items():
             rows = rows[np.argsort(numbers[rows])]
             try:
-                plan.records[name] = plan._record(frame.iloc[rows], numbers[rows])
+                plan.pasts[name] = plan._past(frame.iloc[rows], numbers[rows])
             except InputError as error:
                 plan.failures[name] = error
-        total = sum(len(each.history.days) for each in plan.records.values())
-        if plan.records and total < fitting.FEWEST_NETWORK_DAYS:
+        total = sum(len(each.history.days) for each in plan.pasts.values())
+        if plan.pasts and total < fitting.FEWEST_NETWORK_DAYS:
             raise InputError(
                 f"The automatic model needs {fitting.FEWEST_NETWORK_DAYS} days with a count, in "
                 f"all districts together, not {total}. Give more days, or more districts."
             )
         return plan
 
-    def _record(self, frame: pd.DataFrame, days: Rows) -> Record:
+    def _past(self, frame: pd.DataFrame, days: Rows) -> Past:
         counts = counts_or_blanks(frame[self.response])
         if len(known := counts[~np.isnan(counts)]) < fitting.FEWEST_DAYS:
             raise InputError(
@@ -132,69 +135,57 @@ class Plan:
                 f"({known[0]:.0f} in every row)."
             )
         weather = DatedWeather(days, read_weather(frame, self.variables))
-        return Record(CountHistory.of(days, counts), weather)
+        return Past(CountHistory.of(days, counts), weather)
+
+    @cached_property
+    def _digests(self) -> dict[str, str]:
+        """The hash of each district's days, made once, as its neighbours' tasks need it too."""
+        arrays = {n: (h.days, h.counts, *weather) for n, (h, weather) in self.pasts.items()}
+        return {
+            name: hashlib.sha256(b"/".join(each.tobytes() for each in own)).hexdigest()
+            for name, own in arrays.items()
+        }
 
     def network_task(self) -> Task:
         """Return the fit that the districts share."""
         from xflex_r.execution import Task
 
-        key = [self.variables, {name: _key(each) for name, each in self.records.items()}]
-        return Task(fitting.fit_network, (self.variables, self.records), key)
-
-    def members(self, network: Network) -> dict[str, Member]:
-        """Return the districts, with the weather that the network's fit kept."""
-        kept = network.recipe.variables
-        return {
-            name: Member(fitting.narrowed(record, self.variables, kept), network.climates[name])
-            for name, record in self.records.items()
-        }
+        arguments = self.variables, self.pasts
+        return Task(fitting.fit_network, arguments, [self.variables, self._digests])
 
     def district_tasks(self, network: Network) -> list[Task]:
-        """Return each district's fit, in the order of ``records``."""
+        """Return each district's fit, in the order of ``pasts``."""
         from xflex_r.execution import Task
 
-        members, tasks = self.members(network), []
-        for name, own in members.items():
-            lenders = {each: members[each] for each in fitting.lenders_for(name, self.records)}
-            shared = (network.recipe, network.coefficients)
+        sites, tasks = network.sites(self.variables, self.pasts), []
+        shared = network.recipe, network.coefficients
+        for name, lenders in fitting.choose_lenders(self.pasts).items():
+            read = fitting.with_neighbours(sites, [name, *lenders])
             data = [
-                (n, _key(each.record), each.climate) for n, each in (("", own), *lenders.items())
+                (n, self._digests[n], each.climate, each.neighbours) for n, each in read.items()
             ]
-            arguments = (*shared, own, lenders, self.response, self.timeout)
-            key, effort = [*shared, data, self.response], len(own.record.history.days)
+            arguments = (*shared, read, name, lenders, self.response, self.timeout)
+            key = [*shared, self.variables, data, lenders, self.response]
+            effort = len(sites[name].past.history.days)
             tasks.append(Task(fitting.fit_district, arguments, key, effort))
         return tasks
 
     def fitted(self, network: Network, outcomes: Sequence[Outcome]) -> Fitted:
         """Gather the outcomes of ``district_tasks``."""
-        districts: dict[str, District | Failure] = dict(self.failures)
-        for (name, member), outcome in zip(self.members(network).items(), outcomes, strict=True):
+        districts: dict[str, DistrictFit | Failure] = dict(self.failures)
+        sites = network.sites(self.variables, self.pasts)
+        for (name, site), outcome in zip(sites.items(), outcomes, strict=True):
             try:
-                found = outcome.result()
+                districts[name] = DistrictFit.from_dict(outcome.result(), site)
             except (InputError, FitError) as error:
                 districts[name] = error
-                continue
-            districts[name] = District(
-                Expectation(network.recipe, member.climate, np.array(found["coefficients"], float)),
-                Spread.from_dict(found["spread"]),
-                member.record,
-                found["days"],
-                found["lenders"],
-                found["ranges"],
-            )
         return Fitted(network, districts)
-
-
-def _key(record: Record) -> list[pd.DataFrame]:
-    history, weather = record
-    tables = ([history.days, history.counts], [weather.days, *weather.values.T])
-    return [pd.DataFrame(dict(enumerate(each))) for each in tables]
 
 
 def run_plans(plans: Sequence[Plan], executor: Executor) -> list[Fitted]:
     """Fit several networks side by side. Each plan must have a district to fit."""
     shared = executor.run([plan.network_task() for plan in plans], description="Choosing terms")
-    networks = [Network.from_dict(outcome.result()) for outcome in shared]
+    networks = [decode(Network, outcome.result()) for outcome in shared]
     tasks = [plan.district_tasks(network) for plan, network in zip(plans, networks, strict=True)]
     done = iter(executor.run([t for own in tasks for t in own], description="Fitting districts"))
     return [

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import pandas as pd
 
-from xflex_r.codec import encode
+from xflex_r.arrays import Floats
+from xflex_r.codec import decode, encode
 from xflex_r.model.auto import fitting
 from xflex_r.model.auto.estimator import AutoForecast
 from xflex_r.schema.districts import ByDistrict
@@ -24,26 +26,21 @@ def refit_expected(
     Raises:
         InputError: the table cannot be fitted, or lacks a district of the model.
     """
-    plan = model.plan(data)
-    network = fitting.Network.from_dict(fitting.fit_network(plan.variables, plan.records))
-    members, failures = ByDistrict(plan.members(network)), ByDistrict(plan.failures)
+    plan, paths = model.plan(data), model._recipe.paths
+    network = decode(fitting.Network, fitting.fit_network(plan.variables, plan.pasts, paths))
+    sites = ByDistrict(network.sites(plan.variables, plan.pasts))
+    failures = ByDistrict(plan.failures)
 
-    def fit(name: str) -> Any:
+    @cache
+    def fit(name: str) -> tuple[Floats, pd.DataFrame]:
         if name in failures:
             raise failures[name]
-        own, alone = members.require(name, "The table"), len(members) == 1
-        return fitting.spread_rows(
-            network.recipe, network.coefficients, own, plan.response, alone=alone
-        )
+        sites.require(name, "The table")
+        return fitting.spread_rows(network.recipe, network.coefficients, sites, name, plan.response)
 
     fitted, rows = {}, {}
     for name in model:
-        coefficients, own = fit(name)
-        lent = [fit(lender)[1] for lender in model.district(name).lenders]
-        rows[name] = pd.concat([own, *lent], ignore_index=True)
-        fitted[name] = {
-            "climate": encode(members[name].climate),
-            "coefficients": encode(coefficients),
-            "record": members[name].record.to_dict(),
-        }
+        own = [name, *model.district(name).lenders]
+        rows[name] = pd.concat([fit(each)[1] for each in own], ignore_index=True)
+        fitted[name] = sites[name].to_dict() | {"coefficients": encode(fit(name)[0])}
     return {"recipe": encode(network.recipe), "fitted": fitted}, rows

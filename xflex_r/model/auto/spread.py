@@ -24,6 +24,11 @@ _FREE_RISE = 10
 
 
 def spread_table(calm: Floats, surge: Floats, age: Floats) -> pd.DataFrame:
+    """Return ``spread_columns`` as a table."""
+    return pd.DataFrame(spread_columns(calm, surge, age))
+
+
+def spread_columns(calm: Floats, surge: Floats, age: Floats) -> dict[str, Floats]:
     """Return the columns that a ``Spread`` reads.
 
     Args:
@@ -33,7 +38,7 @@ def spread_table(calm: Floats, surge: Floats, age: Floats) -> pd.DataFrame:
         age: the age of the last count, in days. It is held as ``staleness``, from 0 to 1.
     """
     noise, staleness = np.exp(-calm / 2), 1 - _HALF_STALE / (age + _HALF_STALE)
-    return pd.DataFrame({"calm": calm, "surge": surge, "staleness": staleness, "noise": noise})
+    return {"calm": calm, "surge": surge, "staleness": staleness, "noise": noise}
 
 
 def spread_formula(rows: pd.DataFrame, response: str) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from xflex_r.errors import Message
-from xflex_r.model.auto.district import District
+from xflex_r.model.auto.district import DistrictFit
 from xflex_r.model.auto.recipe import Recipe
 from xflex_r.model.auto.terms import ALWAYS, CAUSES
 
@@ -33,7 +33,7 @@ def describe_choices(
     for group in sorted(evidence, key=lambda group: (group not in kept, -evidence[group])):
         verdict = "always" if group in ALWAYS else "kept" if group in kept else "left out"
         name = "other weather" if group.startswith("other") else group
-        line = f"  {verdict:<9}{name:<18}{_odds(evidence[group]):<24}{', '.join(sources[group])}"
+        line = f"  {verdict:<9}{name:<20}{_odds(evidence[group]):<24}{', '.join(sources[group])}"
         lines.append(line.rstrip())
     if "season" not in evidence:
         lines.append("  The record is too short to learn a season.")
@@ -41,20 +41,22 @@ def describe_choices(
     return Message("\n".join(lines), *notes)
 
 
-def describe_district(district: District, borrowing: str | None) -> str:
+def describe_district(recipe: Recipe, district: DistrictFit, borrowing: str | None) -> str:
     """Return a district's days and coefficients, and what qgam and GJRM fitted."""
-    last = pd.Timestamp(district.record.history.days[-1], unit="D")
+    last = pd.Timestamp(district.past.history.days[-1], unit="D")
     lines = [f"Fitted on {district.days:,} days. Counts are known up to {last:%Y-%m-%d}."]
     lines += [borrowing] if borrowing else []
+    if district.neighbours:
+        shares = ", ".join(f"{name} {weight:.0%}" for name, weight in district.neighbours.items())
+        lines.append(f"The districts that it reads, and their weights: {shares}.")
     lines += ["", "Expected count, when yesterday's is known: each cause's coefficients"]
-    fitted = list(zip(district.recipe.terms, district.expectation.coefficients[0], strict=True))
-    table = pd.DataFrame(
-        {
-            cause: {t.covariate: f"{b:.3f}" for t, b in fitted if t.cause == cause}
-            for cause in CAUSES
-        }
-    )
-    names = {v.slot: v.column for v in district.recipe.variables if v.slot.startswith("other")}
-    table = table.fillna("").rename(index={"one": "(Intercept)", **names})
-    lines += [line.rstrip() for line in table.to_string().splitlines()]
+    fitted = list(zip(recipe.terms, district.coefficients[0], strict=True))
+    names = {v.slot: v.column for v in recipe.variables if v.slot.startswith("other")}
+    names["one"], rows = "(Intercept)", {"": dict(zip(CAUSES, CAUSES, strict=True))}
+    for term, value in fitted:
+        rows.setdefault(names.get(term.covariate, term.covariate), {})[term.cause] = f"{value:.3f}"
+    width = max(map(len, rows))
+    for name, cells in rows.items():
+        line = name.ljust(width) + "".join(cells.get(cause, "").rjust(11) for cause in CAUSES)
+        lines.append(line.rstrip())
     return "\n".join([*lines, "", "Spread about the expected count", district.spread.summary()])

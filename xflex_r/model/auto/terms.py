@@ -9,11 +9,14 @@ import numpy as np
 
 from xflex_r.arrays import Floats, Rows
 from xflex_r.model.auto.climate import Association, Climate
-from xflex_r.model.auto.variables import OTHERS, Variable
+from xflex_r.model.auto.variables import OTHERS, WeatherColumn
 
 #: Faults of these causes add up. Each is the exponential of a sum of terms.
 CAUSES = ("calm", "wind", "wet", "aftermath")
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+RECENT_FAULTS, NEARBY_FAULTS = "recent faults", "nearby faults"
+#: The covariates of the counts that are also read from a district's neighbours.
+NEARBY_COUNTS = ("excess", "last days")
 _LIMIT = 4.0
 
 
@@ -37,7 +40,7 @@ def _group(name: str, **causes: dict[str, float | tuple[float, float]]) -> list[
 
 
 #: These are kept whatever the evidence, as a quiet record does not show that wind is harmless.
-ALWAYS = ("base", "recent faults", "wind", "rain")
+ALWAYS = ("base", RECENT_FAULTS, "wind", "rain")
 TERMS = (
     *_group(
         "base",
@@ -61,6 +64,8 @@ TERMS = (
             "two days' excess": (0.2, 0.3),
             "three days' excess": 0.2,
             "excess before": 0.2,
+            "five days' excess": (0.2, 0.15),
+            "great excess": (0.2, 0.15),
         },
     ),
     *_group(
@@ -122,11 +127,27 @@ TERMS = (
     ),
     *_group("weekend", calm={"weekend": 0.15}),
     *_group("day of the week", calm=dict.fromkeys(WEEKDAYS, 0.05)),
+    *_group(
+        "nearby wind",
+        calm={"nearby wind": 0.05},
+        wind={"nearby wind": (0.5, 0.5)},
+        wet={"nearby wind": 0.3},
+    ),
+    *_group("nearby second wind", wind={"nearby second wind": 0.2}),
+    *_group("nearby third wind", wind={"nearby third wind": 0.2}),
+    *_group(
+        "nearby rain",
+        calm={"nearby rain": 0.05},
+        wind={"nearby rain": 0.2},
+        wet={"nearby rain": (0.4, 0.4)},
+    ),
+    *_group(NEARBY_FAULTS, calm={"nearby excess": 0.1, "nearby last days": 0.2}),
 )
 #: The slots that a group cannot do without, where they are not just its own name.
 NEEDS = {
     "base": (),
     "recent faults": (),
+    NEARBY_FAULTS: (),
     "season": (),
     "weekend": (),
     "day of the week": (),
@@ -141,7 +162,7 @@ NEEDS = {
 
 def slots_of(group: str) -> tuple[str, ...]:
     """Return the slots from which a group's covariates are made."""
-    return NEEDS.get(group, (group,))
+    return NEEDS.get(group, (group.removeprefix("nearby "),))
 
 
 def calendar_covariates(days: Rows) -> dict[str, Floats]:
@@ -158,7 +179,7 @@ def calendar_covariates(days: Rows) -> dict[str, Floats]:
 
 
 def weather_covariates(
-    variables: Sequence[Variable], scores: Floats, climate: Climate, association: Association
+    variables: Sequence[WeatherColumn], scores: Floats, climate: Climate, association: Association
 ) -> dict[str, Floats]:
     """Return what can be made of whole rows of standard scores: today's, then yesterday's."""
     at = {variable.slot: position for position, variable in enumerate(variables)}
