@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ from xflex_r.errors import InputError
 from xflex_r.model.member_forecasts import ELAPSED, SO_FAR, TODAY, USUAL_SHARE
 from xflex_r.schema.columns import MAX_COUNT
 from xflex_r.schema.districts import ByDistrict
+from xflex_r.schema.names import as_names
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Today:
             counts to a model.
         usual_share: the share of an ordinary day's faults that come in those hours. By default,
             ``elapsed``.
+        incomplete: the districts whose log may lack some of those hours. Their ``so_far`` is only a
+            floor, so a silence there does not pass for calm.
 
     Raises:
         InputError: the date cannot be read, or a share or a count is out of its range.
@@ -41,9 +44,11 @@ class Today:
     so_far: Mapping[str, int] = field(default_factory=dict)
     yesterday: Mapping[str, int] = field(default_factory=dict)
     usual_share: float | None = None
+    incomplete: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "date", _as_text(self.date))
+        object.__setattr__(self, "incomplete", as_names(self.incomplete))
         for name in ("elapsed", "usual_share"):
             if (share := getattr(self, name)) is not None and not 0 <= share < 1:
                 raise InputError(f"{name} is a share of the day, from 0 to below 1, not {share}.")
@@ -86,7 +91,8 @@ def today_columns(today: Todays, keys: pd.DataFrame) -> pd.DataFrame:
         rows, known = np.flatnonzero(in_run & (days == date)), ByDistrict(each.so_far)
         codes, names = pd.factorize(keys["district"].iloc[rows])
         numbers[0, rows] = np.array([known.get(name, np.nan) for name in names])[codes]
-        numbers[1, rows] = each.elapsed
+        doubted = ByDistrict(dict.fromkeys(each.incomplete))
+        numbers[1, rows] = np.array([0.0 if n in doubted else each.elapsed for n in names])[codes]
         numbers[2, rows] = each.elapsed if each.usual_share is None else each.usual_share
     named = dict(zip((SO_FAR, ELAPSED, USUAL_SHARE), numbers, strict=True))
     return pd.DataFrame({TODAY: dates, **named})

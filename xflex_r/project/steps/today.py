@@ -8,8 +8,8 @@ import pandas as pd
 from xflex_r.ensemble.today import Today
 from xflex_r.project import names
 from xflex_r.project.engine.step import Job
-from xflex_r.project.inputs import FaultSource
-from xflex_r.project.steps.history import counts_end, known_counts
+from xflex_r.project.steps.history import known_counts
+from xflex_r.project.steps.screen import trusted_incidents, trusted_until
 from xflex_r.record.store import readable
 
 #: The daily rhythm of faults is learned from the last year.
@@ -49,18 +49,21 @@ def known_today(job: Job) -> Today | None:
     counts = known_counts(job)
     last = counts[counts["date"] == today - length].dropna(subset=names.RESPONSE)
     yesterday = dict(zip(last["district"], last[names.RESPONSE], strict=True))
-    if not job.results.paths(names.INCIDENTS) or counts_end(job) != today:
+    log = trusted_incidents(job)
+    if log is None or (log := log[log["date"].between(today - _RHYTHM, today)]).empty:
         return Today(str(today), yesterday=yesterday)
-    log = job.results.table(names.INCIDENTS)
-    log = log[log["date"].between(today - _RHYTHM, today)]
-    if log["time"].isna().all():
-        return Today(str(today), yesterday=yesterday)
-    until = job.known.logged_until(FaultSource(job.project).logs)
-    elapsed = float(_elapsed(job, pd.Series([until]))[0])
-    come = log.loc[(log["date"] == today) & ~(log["time"] > until), "district"].value_counts()
-    so_far = {name: come.get(name, 0) for name in yesterday}
+    trusted = trusted_until(job)
+    until = max(trusted.values())
+    is_timed = log["time"].notna().any() and job.known.day_of(until) == today
+    elapsed = float(_elapsed(job, pd.Series([until]))[0]) if is_timed else 0.0
+    # Where the log has only dates, a replay cannot tell which of today's faults had come.
+    has_come = (log["time"] <= job.known.moment) | (log["time"].isna() & (not job.known.is_given))
+    come = log.loc[(log["date"] == today) & has_come, "district"].value_counts()
+    whole = {name for name in yesterday if is_timed and trusted[name] == until}
+    so_far = {name: come.get(name, 0) for name in trusted if name in whole or come.get(name)}
     usual = _usual_share(job, log[log["date"] < today].dropna(subset="time"), elapsed)
-    return Today(str(today), elapsed, so_far, yesterday, usual)
+    incomplete = [name for name in so_far if name not in whole]
+    return Today(str(today), elapsed, so_far, yesterday, usual if is_timed else None, incomplete)
 
 
 def _length(job: Job) -> pd.Timedelta:
