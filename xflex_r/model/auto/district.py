@@ -48,3 +48,6 @@ class DistrictFit(Site):
             list(stored["lenders"]),
             dict(stored["ranges"]),
         )
+
+
+District = DistrictFit

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from xflex_r.arrays import Floats
 from xflex_r.model.auto.climate import Association
+from xflex_r.model.auto.sites import Past
 from xflex_r.model.auto.terms import Term
 from xflex_r.model.auto.variables import WINDS, WeatherColumn
 
@@ -42,3 +43,6 @@ class Recipe:
         """Tell which rows have a blank in every column of wind, if there is such a column."""
         winds = [at for at, each in enumerate(self.variables) if each.slot in WINDS]
         return np.asarray(np.isnan(today[:, winds]).all(axis=1) & bool(winds))
+
+
+Record = Past
