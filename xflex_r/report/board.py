@@ -150,6 +150,7 @@ class Board:
             )
             for day in days[days["districts"] == len(self.rows)].to_dict("records")
         }
+        is_whole = [all(row.cells[day] for row in self.rows) for day in range(len(self.dates))]
         ahead = self.ahead
         own, whole = period_totals(network.scenarios, self.base_time, ahead.dates)
         complete = {row.district for row in ahead.rows if all(row.cells)}
@@ -159,7 +160,9 @@ class Board:
                 replace(row, total=own.get(row.district) if row.district in complete else None)
                 for row in self.rows
             ],
-            totals=[totals.get(date) for date in self.dates],
+            totals=[
+                totals.get(d) if ok else None for d, ok in zip(self.dates, is_whole, strict=True)
+            ],
             total=whole if len(complete) == len(self.rows) else None,
         )
 

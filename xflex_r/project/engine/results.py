@@ -124,9 +124,8 @@ class Results:
         from xflex_r.report import Places
         from xflex_r.report.assembly import Workload, assemble
 
-        counts, past = (
-            self.table(name) if self.paths(name) else None for name in (names.COUNTS, names.PAST)
-        )
+        counted = names.SCREENED_COUNTS if self.paths(names.SCREENED_COUNTS) else names.COUNTS
+        counts, past = (self.table(n) if self.paths(n) else None for n in (counted, names.PAST))
         work = (names.CUSTOMERS, names.BACKLOG, names.CLEARING)
         return assemble(
             settings,

@@ -22,6 +22,7 @@ from xflex_r.project.engine.runner import explained
 from xflex_r.project.engine.step import Job, Setbacks, Work
 from xflex_r.project.known import Known
 from xflex_r.project.page_inputs import page_settings
+from xflex_r.project.steps.choice import expired_on
 from xflex_r.project.steps.downloads import credits_of
 from xflex_r.project.steps.history import counts_end
 from xflex_r.project.steps.record import notes_so_far
@@ -136,15 +137,23 @@ def _background(job: Job, report: Report) -> list[Part]:
 
 
 def _settings(job: Job) -> PageSettings:
-    notes = notes_so_far(job)
+    notes, settings = notes_so_far(job), page_settings(job.known)
     return replace(
-        page_settings(job.known),
+        settings,
+        run_is_chosen=settings.run_is_chosen or _accepts_expired_run(job),
         notes=notes.warnings,
         shortfalls=notes.shortfalls,
         credits=credits_of(job),
         counts_end=str(counts_end(job)),
         record_head=job.record.head,
     )
+
+
+def _accepts_expired_run(job: Job) -> bool:
+    if not job.results.paths(names.MEMBERS):
+        return False
+    is_over = job.results.table(names.MEMBERS)["date"].max() < job.known.today
+    return is_over and expired_on(job) is None
 
 
 def _verdict(job: Job) -> list[str]:

@@ -28,7 +28,7 @@ def run_age(base_time: pd.Timestamp, today: pd.Timestamp, *, chosen: bool) -> Ag
         return Age(base_time, days, False, "")
     text = f"The weather run is {phrases.plural(days, 'day')} old on "
     text += phrases.short_date(today.normalize())
-    text += "; it was chosen by its date." if chosen else "."
+    text += ", as the project allows." if chosen else "."
     return Age(base_time, days, days >= _OLD_RUN and not chosen, text)
 
 
