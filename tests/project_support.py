@@ -8,6 +8,8 @@ from support import synthetic_days
 from xflex_r.project import run_project
 
 DISTRICTS = ["North", "South"]
+#: The morning of the weather run that ``members`` makes by default.
+NOW = "2025-02-10 07:00"
 PROJECT = """
 accept = ["expired"]
 [faults]
@@ -64,7 +66,7 @@ def finished_project(folder):
     write_days(folder)
     write_members(folder)
     (folder / "xflex.toml").write_text(PROJECT)
-    run_project(folder, jobs=1)
+    run_project(folder, jobs=1, now=NOW)
     return folder
 
 

@@ -35,7 +35,16 @@ def test_a_new_days_forecast_redoes_only_the_forecast_and_the_report(folder):
     assert run_project(folder).redone == []
     write_members(folder, "2025-02-11")
     run = run_project(folder)
-    assert run.redone == ["runs", "members", "forecast", "record", "past", "report"]
+    assert run.redone == [
+        "runs",
+        "members",
+        "forecast",
+        "record",
+        "chain",
+        "past",
+        "network",
+        "report",
+    ]
     assert "Tue 11 February 2025" in run.report.read_text()
 
 
@@ -103,7 +112,9 @@ def test_a_killed_run_resumes_and_loses_no_fit(folder, finished):
         "members",
         "forecast",
         "record",
+        "chain",
         "past",
+        "network",
         "report",
     ]
     assert kept.items() < fits(folder).items()

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+import pandas as pd
+
 from xflex_r.errors import InputError, XFlexError
 from xflex_r.project import names
 from xflex_r.project.config.project_file import project_despite_mistakes
@@ -38,7 +40,7 @@ def withdrawing(runner: Runner) -> Iterator[None]:
 
 def _shows_today(folder: RunFolder, known: Known) -> bool:
     last = folder.manifest.steps.get("report")
-    return last is None or last.settings.get("today") == f"{known.local(known.moment):%Y-%m-%d}"
+    return last is None or pd.Timestamp(last.settings.get("today")) == known.today
 
 
 def _withdraw(runner: Runner, reason: str) -> bool:
@@ -49,7 +51,7 @@ def _withdraw(runner: Runner, reason: str) -> bool:
         folder.forget("report")
     if is_lost:
         _remove_forecast(job.known)
-    page.write_failure(job.folder, job.settings, [reason, *job.setbacks.sentences])
+    page.withdraw(job.known, [reason, *job.setbacks.sentences])
     return is_lost
 
 
@@ -66,7 +68,7 @@ def withdrawing_unstarted(path: PathLike) -> Iterator[None]:
             if (known.folder / MANIFEST).exists():
                 with locked(known.folder):
                     _remove_forecast(known)
-                    page.write_failure(known.folder, known.project.settings, [explained(error)])
+                    page.withdraw(known, [explained(error)])
         raise
 
 
