@@ -35,12 +35,17 @@ def failures(model, days):
     }
 
 
-def test_it_verifies_with_a_district_that_borrows_and_with_later_counts(model):
+def test_later_counts_cannot_be_confirmed(model):
+    found = audit_model(model.knowing(EVERY_DAY), DAYS, refit=False).findings
+    (later,) = (each for each in found if (each.district, each.check) == ("Long", "data"))
+    assert later.status == "skipped" and "10 later counts" in later.detail
+
+
+def test_it_verifies_with_a_district_that_borrows(model):
     assert model.district("New").lenders == ["Long"]
-    audit = audit_model(model.knowing(EVERY_DAY), DAYS, jobs=1)
+    audit = audit_model(model, DAYS, jobs=1)
     assert audit.passed, audit
     found = {(each.district, each.check): each for each in audit.findings}
-    assert "10 later" in found["Long", "data"].detail
     for check in ("data", "refit: expected", "refit: bulk", "refit: whole", "plain Python"):
         assert found["New", check].status == "ok"
 
@@ -59,7 +64,7 @@ def test_changed_weather_fails_and_is_not_exported(model, tmp_path):
 
 def test_a_changed_coefficient_fails_its_district_alone(model):
     def change(stored):
-        stored["fitted"]["New"]["coefficients"][0][0] += 0.05
+        stored["fitted"]["New"]["coefficients"][0][0] += 1e-7
 
     assert list(failures(reloaded(model, change), DAYS)) == [("New", "refit: expected")]
 

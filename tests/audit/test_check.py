@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 from support import CHECKOUT, synthetic_days
 
-from xflex_r.audit import Audit, Finding, audit_model, check_model, model_audit, validation
+from xflex_r import XFlexForecast
+from xflex_r.audit import Audit, Finding, audit_model, check_model, handover
 from xflex_r.distributions import Spliced
 from xflex_r.errors import InputError
 
@@ -50,25 +51,44 @@ def test_nan_is_caught(small_model, monkeypatch):
     assert len(check_model(small_model, DAYS).failures["agreement"]) == 40
 
 
-def test_the_check_uses_the_standard_library_alone():
-    files = list((CHECKOUT / "xflex_r" / "audit").glob("plain_*.py"))
+def test_the_second_implementation_uses_the_standard_library_alone():
+    files = list((CHECKOUT / "xflex_r" / "audit" / "plain").glob("*.py"))
     assert len(files) >= 2
     for node in (node for path in files for node in ast.walk(ast.parse(path.read_text()))):
-        names = [node.module] if isinstance(node, ast.ImportFrom) else []
+        names = [node.module] if isinstance(node, ast.ImportFrom) and node.level != 1 else []
         names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        for name in names:
-            assert name.split(".")[0] in sys.stdlib_module_names or name.startswith(
-                "xflex_r.audit.plain_"
-            )
+        assert {name.split(".")[0] for name in names} <= sys.stdlib_module_names
 
 
-def test_a_method_without_a_rebuild_is_never_passed(plain, monkeypatch):
-    for module in (validation, model_audit):
-        monkeypatch.setattr(module, "REBUILT_METHODS", ("calibrated",))
-    with pytest.raises(InputError, match="'paper' has no rebuild"):
+def test_a_method_without_a_second_implementation_is_never_passed(plain, monkeypatch):
+    content = handover.content_of(plain[0])
+    content["model"]["specification"]["method"] = "novel"
+    monkeypatch.setattr(handover, "content_of", lambda model: content)
+    with pytest.raises(InputError, match="'novel' has no second implementation"):
         check_model(*plain)
     last = audit_model(*plain, refit=False).findings[-1]
     assert (last.check, last.status) == ("plain Python", "skipped")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "terms",
+    [
+        's(wind, k=5) + s(rain, bs="ps", k=6, by=kind) + kind:sqrt(wind) + I(rain^2)',
+        's(wind, rain, k=8) + s(turn, bs="cc", k=5)',
+        "te(wind, turn, k=3) + s(turn, m=3, k=5, by=rain)",
+    ],
+)
+def test_every_basis_agrees_within_the_data_and_beyond(terms):
+    days = synthetic_days(200).assign(kind=["a", "B"] * 100, turn=np.arange(200) * 37 % 360)
+    model = XFlexForecast(f"faults ~ {terms}", None, method="calibrated", levels=[0.3, 0.7]).fit(
+        days
+    )
+    wide = days[:40].assign(
+        wind=days["wind"] ** 1.5 / 3, rain=days["rain"] * 9 - 3, turn=days["turn"] * 2 - 90
+    )
+    report = check_model(model, wide.assign(kind=wide["kind"].str.swapcase()))
+    assert report.passed, report
 
 
 def test_a_table_that_can_be_read_once_is_audited(plain):

@@ -11,6 +11,7 @@ from project_support import DISTRICTS, add, copy_of, edit, members, write_days, 
 import xflex_r
 from xflex_r import scores
 from xflex_r.ensemble import forecast
+from xflex_r.evaluation.outcomes import band_outcomes
 from xflex_r.project import (
     Record,
     audit_issue,
@@ -19,7 +20,6 @@ from xflex_r.project import (
     verify_project,
 )
 from xflex_r.record.verification.drift import drift_table
-from xflex_r.record.verification.outcomes import band_outcomes
 from xflex_r.storage import file_sha256
 
 pytestmark = [

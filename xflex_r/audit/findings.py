@@ -22,7 +22,10 @@ Status = Literal["ok", "explained", "skipped", "failed"]
 
 @dataclass(frozen=True)
 class Finding:
-    """One check's outcome. ``explained`` is a difference that does not count as a failure.
+    """One check's outcome.
+
+    ``explained`` is a difference whose harmless cause was confirmed. ``skipped`` is anything that
+    could not be confirmed.
 
     Attributes:
         check: its name, such as ``"data"``.
@@ -30,6 +33,7 @@ class Finding:
         detail: what was found, in a sentence or two.
         evidence: the hashes, versions or figures behind the outcome.
         district: None where the check is not about one district.
+        caveat: a limit of this check, which the verdict repeats.
     """
 
     check: str
@@ -37,6 +41,7 @@ class Finding:
     detail: str
     evidence: dict[str, Any] = field(default_factory=dict)
     district: str | None = None
+    caveat: str = ""
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,11 @@ class Audit:
         return "incomplete" if "skipped" in statuses or not statuses else "verified"
 
     @property
+    def caveats(self) -> list[str]:
+        """What the verdict does not cover, such as whatever rests on a hash or on a sample."""
+        return list(dict.fromkeys(each.caveat for each in self.findings if each.caveat))
+
+    @property
     def passed(self) -> bool:
         """Whether every check ran, and none failed."""
         return self.verdict == "verified"
@@ -77,6 +87,7 @@ class Audit:
             "release": __version__,
             "time": self.time,
             "verdict": self.verdict,
+            "caveats": self.caveats,
             "findings": json.loads(findings, parse_constant=lambda _: None),
         }
 
@@ -98,7 +109,9 @@ class Audit:
             if each.status == status
         ]
         facts = {"time": self.time, **{str(status): count for status, count in tally.items()}}
-        return summary_html(f"Audit: {self.verdict}", facts, notes=notes, details=str(self))
+        return summary_html(
+            f"Audit: {self.verdict}", facts, notes=[*notes, *self.caveats], details=str(self)
+        )
 
     def __str__(self) -> str:
         lines = []
@@ -108,12 +121,13 @@ class Audit:
         counts = Counter(finding.status for finding in self.findings)
         tally = ", ".join(f"{count} {status}" for status, count in counts.items())
         verdict = self.verdict.upper() if self.verdict == "failed" else self.verdict.title()
-        return "\n".join([*lines, "", f"{verdict}: {tally}."]).lstrip("\n")
+        closing = textwrap.fill(" ".join([f"{verdict}: {tally}.", *self.caveats]), 100)
+        return "\n".join([*lines, "", closing]).lstrip("\n")
 
 
 def _entry(finding: Finding) -> str:
     status = finding.status.upper() if finding.status == "failed" else finding.status
-    head = f"  {status:<10}{finding.check:<16}"
+    head = f"  {status:<10}{finding.check:<15} "
     return textwrap.fill(
         finding.detail,
         width=100,
@@ -157,9 +171,13 @@ def from_report(check: str, report: CheckReport) -> Finding:
     evidence = {"rows": report.rows, "difference": report.largest_difference, "failures": failures}
     if report.passed:
         detail = (
-            f"{report.rows:,} distributions, rebuilt in plain Python, agree within "
+            f"{report.rows:,} distributions, recomputed in plain Python, agree within "
             f"{report.largest_difference:.1e}."
         )
         return Finding(check, "ok", detail, evidence)
     firsts = (f"{name}: {rows[0]}" for name, rows in report.failures.items() if rows)
     return Finding(check, "failed", f"The first failures are {'; '.join(firsts)}.", evidence)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,12 +1,17 @@
-"""Hands a combined forecast's members to the pure-Python checks."""
+"""Tests a combined forecast against the second implementation."""
 
 from __future__ import annotations
 
+import numpy as np
+
+from xflex_r.audit import handover
+from xflex_r.audit.plain.forecast import KEYS, Sources, cells
+from xflex_r.audit.plain.stored import CannotRecomputeError
 from xflex_r.audit.plain_checks import CheckReport
-from xflex_r.audit.plain_combination import PlainPool, PlainQuantileAverage, plain_weights
-from xflex_r.audit.validation import check_distribution, plain_rows
+from xflex_r.audit.validation import check_distribution
 from xflex_r.ensemble import EnsembleForecast, LearnedWeights
 from xflex_r.ensemble.combination import LEARNED, require_combination
+from xflex_r.errors import InputError
 from xflex_r.model import Model
 from xflex_r.schema.members import describe
 
@@ -14,7 +19,7 @@ from xflex_r.schema.members import describe
 def check_forecast(
     model: Model, forecast: EnsembleForecast, *, weights: LearnedWeights | None = None
 ) -> CheckReport:
-    """Weigh and combine the members again in plain Python, and test the forecast against that.
+    """Recompute a forecast from its corrected members in plain Python, and test it against that.
 
     Args:
         model: the model that made the forecast.
@@ -25,25 +30,27 @@ def check_forecast(
         The failures of each check. ``passed`` is true if there are none.
 
     Raises:
-        InputError: the forecast's combination is a learned one, and ``weights`` do not hold it.
+        InputError: the combination is a learned one and ``weights`` do not hold it, or the model
+            has a part that cannot be recomputed.
     """
-    members, combination = plain_rows(model, forecast.members), forecast.combination
-    numbers = forecast.members["member"].to_numpy()
-    leads = forecast.keys["lead_hours"].to_numpy(float)
-    learned: list[dict[str, float]] = [{}] * len(leads)
-    if combination in LEARNED:
-        require_combination(combination, weights)
+    if forecast.combination in LEARNED:
+        require_combination(forecast.combination, weights)
         assert weights is not None
-        learned = weights.at(leads, source=forecast.source).to_dict("records")
-    rebuilt: list[PlainPool] = []
-    for at, rows in sorted(forecast.members.groupby("forecast").indices.items()):
-        own, found = [members[row] for row in rows], learned[at]
-        share = found.get(f"{combination}_hres")
-        weight = plain_weights(numbers[rows].tolist(), float(leads[at]), share)
-        beta = (found["alpha"], found["beta"]) if combination == "beta" else None
-        averaged = combination == "quantile"
-        rebuilt.append(
-            PlainQuantileAverage(own, weight) if averaged else PlainPool(own, weight, beta)
-        )
-    names = [describe(key) for _, key in forecast.keys.iterrows()]
-    return check_distribution(forecast.dist, rebuilt, names)
+        weights.at(forecast.keys["lead_hours"].to_numpy(np.float64), source=forecast.source)
+    rows = handover.rows_for(model, forecast.members)
+    for row, district in zip(rows, forecast.members["district"], strict=True):
+        row["district"] = district
+    sources = Sources(
+        handover.content_of(model),
+        rows,
+        forecast.combination,
+        forecast.source,
+        weights=weights and weights.table.to_dict("list"),
+    )
+    try:
+        by_keys = {cell.keys: cell.counts for cell in cells(sources)}
+    except CannotRecomputeError as error:
+        raise InputError(f"The forecast cannot be checked. {error}") from None
+    keys = [key for _, key in forecast.keys.iterrows()]
+    rebuilt = [by_keys[tuple(key[list(KEYS)])] for key in keys]
+    return check_distribution(forecast.dist, rebuilt, list(map(describe, keys)))

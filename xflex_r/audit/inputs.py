@@ -2,39 +2,76 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
-from xflex_r.audit.findings import Finding
+from xflex_r import screen
+from xflex_r.audit.findings import Finding, Status
 from xflex_r.errors import InputError
 from xflex_r.model import Model, XFlexForecast
+from xflex_r.model.screening import screened_training
 from xflex_r.model.training_data import TrainingData
+from xflex_r.notices import quietly
+from xflex_r.schema.columns import column
+from xflex_r.schema.frames import as_frame
+from xflex_r.schema.names import first_present
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One fitted model, and the findings on its data. ``training`` is None if they differ."""
+    """One fitted model, and the findings on its data.
+
+    Attributes:
+        training: None if the data differ.
+        days: the date of each of its rows, where the table has one.
+    """
 
     district: str | None
     model: XFlexForecast
     findings: list[Finding]
     training: TrainingData | None
+    days: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+@contextmanager
+def fitted_rows(model: Model, data: Any) -> Iterator[pd.DataFrame]:
+    """Yield a table as the screen gave it to the fit. The block does not screen it again."""
+    with quietly():
+        frame = screened_training(model, as_frame(data))[0]
+    with screen.passed():
+        yield frame
 
 
 def formula_cases(model: Model, frame: pd.DataFrame) -> list[Case]:
     """Return the case of a model that R fitted on the table's own rows, or each district's."""
-    rows = model.rows_by_district(frame)
-    return [
-        Case(model.by and name, each, *_confirmed(each, frame.iloc[rows.get(name, [])]))
-        for name, each in model.models_.items()
-    ]
+    rows, found = model.rows_by_district(frame), []
+    for name, each in model.regressions_.items():
+        own = frame.iloc[rows.get(name, [])]
+        findings, training = _confirmed(each, own)
+        found.append(Case(model.by and name, each, findings, training, days_of(own, training)))
+    return found
 
 
-def districts_without_a_model(model: Model, frame: pd.DataFrame) -> list[Finding]:
-    """Account for the rows that no model was fitted on."""
+def days_of(rows: pd.DataFrame, training: TrainingData | None) -> pd.DataFrame:
+    """Return the columns that say which district and day each fitted row is."""
+    keys = [name for name in ("district", "date") if first_present(rows, name)]
+    days = pd.DataFrame({name: column(rows, name) for name in keys}, rows.index)
+    if training is None or len(training.frame) == len(days):
+        return days
+    return days.loc[training.frame.index] if days.index.is_unique else pd.DataFrame()
+
+
+def districts_without_a_model(
+    model: Model, frame: pd.DataFrame, *, is_confirmed: bool
+) -> list[Finding]:
+    """Account for the rows that no model was fitted on. Only a refit confirms a failure."""
+    status: Status = "explained" if is_confirmed else "skipped"
     found = [
-        Finding("data", "explained", f"It has no model, as its fit failed. {why}", district=name)
+        Finding("data", status, f"It has no model, as its fit failed. {why}", district=name)
         for name, why in model.failures_.items()
     ]
     for name, rows in model.rows_by_district(frame).items():
@@ -86,7 +123,9 @@ def _clues(model: XFlexForecast, training: TrainingData) -> list[str]:
         clues.append(f"There are {len(training.frame):,} complete rows, and there were {rows:,}.")
     for name, (low, high) in training.ranges(spec.bulk_formula, spec.tail_formula).items():
         before = model.training_ranges_.get(name)
-        if before and before != (low, high):
+        if before is None:
+            clues.append(f"The model has no training range for the column {name!r}.")
+        elif before != (low, high):
             clues.append(
                 f"The column {name!r} runs from {low} to {high}, and ran from {before[0]} to "
                 f"{before[1]}."

@@ -5,12 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from xflex_r.audit.cases import cases
 from xflex_r.audit.findings import Audit, Finding, from_report
-from xflex_r.audit.inputs import Case, districts_without_a_model
+from xflex_r.audit.inputs import Case, districts_without_a_model, fitted_rows
+from xflex_r.audit.plain.stored import CannotRecomputeError
 from xflex_r.audit.refit import compare_refit
 from xflex_r.audit.tail_check import check_tail
-from xflex_r.audit.validation import REBUILT_METHODS, check_model
+from xflex_r.audit.validation import check_rows
 from xflex_r.audit.versions import (
     compare_with_lock,
     compare_with_record,
@@ -19,12 +23,16 @@ from xflex_r.audit.versions import (
 from xflex_r.errors import FitError, FitTimeoutError, InputError, SetupError, listing
 from xflex_r.model import Model
 from xflex_r.model.estimator import DEFAULT_TIMEOUT
+from xflex_r.model.rows import usable_rows
+from xflex_r.notices import quietly
 from xflex_r.progress import progress
 from xflex_r.rbridge import parallel_map
 from xflex_r.rbridge.environment import describe_environment
 from xflex_r.rbridge.pins import Environment
-from xflex_r.schema.frames import as_frame
 from xflex_r.storage import content_sha256
+
+_MOST_ROWS, _MOST_ROWS_EACH = 3000, 300
+_SAMPLED = "Plain Python recomputed a seeded sample of the training days."
 
 
 def audit_model(
@@ -51,18 +59,32 @@ def audit_model(
         InputError: ``data`` is not a table, or does not name each row's district.
         NotFittedError: the model has not been fitted.
     """
-    frame = as_frame(data)
+    with fitted_rows(model, data) as frame:
+        return Audit(model_findings(model, frame, refit=refit, jobs=jobs, timeout=timeout))
+
+
+def model_findings(
+    model: Model,
+    frame: pd.DataFrame,
+    *,
+    refit: bool,
+    jobs: int | None,
+    timeout: float | None,
+    is_confirmed: bool = False,
+) -> list[Finding]:
+    """``is_confirmed`` says that a whole new fit has given every number of the model already."""
     every = cases(model, frame)
     with progress("Auditing", len(every)) as advance:
         today, findings = _environment(every, refit)
 
         def audit_case(case: Case) -> list[Finding]:
-            found = _findings(case, today, timeout)
+            found = _findings(case, None if is_confirmed else today, timeout)
             advance()
             return [replace(finding, district=case.district) for finding in found]
 
         findings += [each for found in parallel_map(audit_case, every, jobs=jobs) for each in found]
-    return Audit(findings + districts_without_a_model(model, frame))
+    findings += districts_without_a_model(model, frame, is_confirmed=is_confirmed)
+    return findings + _recomputed(model, frame)
 
 
 def _environment(every: list[Case], refit: bool) -> tuple[Environment | None, list[Finding]]:
@@ -101,7 +123,31 @@ def _findings(case: Case, today: Environment | None, timeout: float | None) -> l
             findings.append(Finding("refit", "failed", f"The model does not fit again. {error}"))
     if model.tail_:
         findings.append(check_tail(model, training))
-    if (method := model.specification.method) not in REBUILT_METHODS:
-        detail = f"The method {method!r} has no rebuild to compare with."
-        return [*findings, Finding("plain Python", "skipped", detail)]
-    return [*findings, from_report("plain Python", check_model(model, training.frame))]
+    return findings
+
+
+def _recomputed(model: Model, frame: pd.DataFrame) -> list[Finding]:
+    """Recompute a seeded sample of each district's rows in plain Python."""
+    try:
+        covered = [
+            rows for name, rows in model.rows_by_district(frame).items() if model.covers(name)
+        ]
+        if not covered:
+            raise InputError("The table has no rows for the model.")
+        with quietly():
+            frame = usable_rows(model, frame.iloc[np.concatenate(covered)], drop_missing=True)
+        rng, by_district = np.random.default_rng(0), model.rows_by_district(frame)
+        most = max(min(_MOST_ROWS_EACH, _MOST_ROWS // len(by_district)), 1)
+        samples = [np.sort(rng.permutation(rows)[:most]) for rows in by_district.values()]
+        reports = check_rows(model, frame, samples)
+    except (CannotRecomputeError, InputError, SetupError) as error:
+        return [Finding("plain Python", "skipped", str(error))]
+    caveat = _SAMPLED if sum(map(len, samples)) < len(frame) else ""
+    return [
+        replace(
+            from_report("plain Python", report),
+            district=model.by and model.spelling(name),
+            caveat=caveat,
+        )
+        for name, report in zip(by_district, reports, strict=True)
+    ]

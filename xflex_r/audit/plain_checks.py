@@ -1,4 +1,4 @@
-"""Tests what the fast path answered for one row against a plain rebuild. Standard library only."""
+"""Tests what the fast code answered for one row against the second implementation."""
 
 from __future__ import annotations
 
@@ -6,23 +6,15 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, Protocol
+from typing import Any
+
+from xflex_r.audit.plain.distributions import Counts
 
 CHECKS = ("agreement", "monotonicity", "total mass", "splice", "ppf inverts cdf")
 LEVELS = (0.001, 0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999, 0.9999)
 TOLERANCE = 1e-9
 _FIRST_COUNTS = 16
 _FAR_COUNTS = (50, 200, 1e3, 1e4, 1e6, 1e9, math.inf)
-
-
-class PlainDistribution(Protocol):
-    """One row's P(Y > count), the places where it bends, and where its tail starts."""
-
-    def sf(self, count: float) -> float: ...
-
-    def landmarks(self) -> list[float]: ...
-
-    def splice(self) -> float | None: ...
 
 
 @dataclass(frozen=True)
@@ -55,9 +47,7 @@ class CheckReport:
         """Whether some row was checked, and none failed."""
         return self.rows > 0 and not any(self.failures.values())
 
-    def add(
-        self, row: str, plain: PlainDistribution, fast: Answers, *, tolerance: float = TOLERANCE
-    ) -> None:
+    def add(self, row: str, plain: Counts, fast: Answers, *, tolerance: float = TOLERANCE) -> None:
         """Check one more row.
 
         Args:
@@ -95,7 +85,7 @@ class CheckReport:
         return "\n".join([*lines, closing])
 
 
-def counts_to_check(plain: PlainDistribution) -> list[float]:
+def counts_to_check(plain: Counts) -> list[float]:
     """Return rising counts: the first few, those around each bend, and some far into the tail."""
     near = {math.floor(mark) + step for mark in plain.landmarks() for step in (-1, 0, 1, 2)}
     return sorted({*range(_FIRST_COUNTS), *_FAR_COUNTS, *(float(k) for k in near if k >= 0)})
@@ -129,7 +119,7 @@ def _total_mass(fast: Answers, tolerance: float) -> Iterator[str]:
         yield "a probability is negative"
 
 
-def _splice(plain: PlainDistribution, fast: Answers, tolerance: float) -> Iterator[str]:
+def _splice(plain: Counts, fast: Answers, tolerance: float) -> Iterator[str]:
     if (threshold := plain.splice()) is None:
         return
     for count, mass in zip(fast.counts, fast.pmf, strict=True):
@@ -139,7 +129,7 @@ def _splice(plain: PlainDistribution, fast: Answers, tolerance: float) -> Iterat
                 yield f"beside the threshold, pmf({count:g}) is {mass:.10g}, not {expected:.10g}"
 
 
-def _inversion(plain: PlainDistribution, fast: Answers, tolerance: float) -> Iterator[str]:
+def _inversion(plain: Counts, fast: Answers, tolerance: float) -> Iterator[str]:
     for level, count in zip(LEVELS, fast.ppf, strict=True):
         reaches = count >= 0 and count % 1 == 0 and 1 - plain.sf(count) >= level - tolerance
         if not (reaches and 1 - plain.sf(count - 1) < level + tolerance):

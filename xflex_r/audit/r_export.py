@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import shutil
 import textwrap
-import uuid
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from xflex_r import __version__
 from xflex_r.arrays import Floats
 from xflex_r.audit.cases import cases
-from xflex_r.audit.inputs import Case
+from xflex_r.audit.export_folder import Export, new_export
+from xflex_r.audit.inputs import fitted_rows
 from xflex_r.audit.refit import TIGHT, WIDE, levels_to_refit
 from xflex_r.audit.tail_check import likelihood_limit, repair_story, tail_likelihood
 from xflex_r.audit.versions import FITTING_PACKAGES
@@ -26,8 +25,7 @@ from xflex_r.model.formula.terms import Formula
 from xflex_r.model.training_data import TrainingData
 from xflex_r.rbridge.locations import LOCKFILE, R_SCRIPTS
 from xflex_r.schema.columns import column
-from xflex_r.schema.frames import as_frame
-from xflex_r.storage import PathLike, require_writable
+from xflex_r.storage import PathLike
 
 FORMAT_VERSION = 1
 
@@ -45,21 +43,6 @@ _AUTOMATIC = (
 )
 
 
-def require_new_folder(folder: PathLike) -> None:
-    """Refuse a folder that cannot take an export, before any long work is done for it.
-
-    Args:
-        folder: where the export would go.
-
-    Raises:
-        InputError: it is a file, holds something, or cannot be written.
-    """
-    path = Path(folder)
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
-        raise InputError(f"{path} exists already. Give the export a new or empty folder.")
-    require_writable(path / "replay.R")
-
-
 def export_model(model: Model, data: Any, folder: PathLike) -> None:
     """Write a new folder, with the rows and the R code that repeat the fits. It needs no R.
 
@@ -71,28 +54,19 @@ def export_model(model: Model, data: Any, folder: PathLike) -> None:
     Raises:
         InputError: the folder cannot take the export, or the data are not the model's.
     """
-    require_new_folder(folder)
-    every = cases(model, as_frame(data))
+    with new_export(folder) as export, fitted_rows(model, data) as frame:
+        add_fits(export, model, frame)
+
+
+def add_fits(export: Export, model: Model, frame: pd.DataFrame) -> None:
+    """Add what ``replay.R`` needs. It raises an InputError if the rows are not the model's."""
+    every, folder = cases(model, frame), export.folder
     for case in every:
         if case.training is None:
             whose = f"{case.district}: " if case.district else ""
             raise InputError(f"Nothing was exported. {whose}{case.findings[-1].detail}")
-    target = Path(folder).resolve()
-    # A folder that exists stays, as it may be a mount or the working folder.
-    partial = (target if target.exists() else target.parent) / f".{uuid.uuid4().hex[:12]}.partial"
-    (partial / "R").mkdir(parents=True)
-    try:
-        _write_folder(model, every, partial)
-        if target.exists():
-            for entry in list(partial.iterdir()):
-                entry.rename(target / entry.name)
-        else:
-            partial.rename(target)
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
-
-
-def _write_folder(model: Model, every: list[Case], folder: Path) -> None:
+    (folder / "R").mkdir()
+    write_table(frame, folder / "training.csv")
     shutil.copyfile(R_SCRIPTS / "replay.R", folder / "replay.R")
     shutil.copyfile(LOCKFILE, folder / "renv.lock")
     for name in _SCRIPTS:
@@ -102,7 +76,7 @@ def _write_folder(model: Model, every: list[Case], folder: Path) -> None:
         assert case.training is not None
         name = f"model-{number}"
         (folder / name).mkdir()
-        _write_model(case.model, case.training, folder / name)
+        _write_model(case.model, case.training, case.days, folder / name)
         rows.append({"folder": name, "district": case.district or "", **_settings(case.model)})
         notes += ["", f"{name}: {case.district}" if case.district else name, *_notes(case.model)]
     if model.KIND == "auto":
@@ -111,8 +85,8 @@ def _write_folder(model: Model, every: list[Case], folder: Path) -> None:
         notes += ["", f"{district} has no model, as its fit failed. {why}"]
     write_table(pd.DataFrame(rows), folder / "models.csv")
     guide = Path(__file__).with_name("export_readme.txt").read_text(encoding="utf-8")
-    guide = guide.format(release=__version__, tight=TIGHT.parameters, wide=WIDE.parameters)
-    (folder / "README.txt").write_text(guide + "\n".join(notes) + "\n", encoding="utf-8")
+    guide = guide.format(tight=TIGHT.parameters, wide=WIDE.parameters)
+    export.sections.append(guide + "\n".join(notes))
 
 
 def _settings(model: XFlexForecast) -> dict[str, Any]:
@@ -147,10 +121,13 @@ def _notes(model: XFlexForecast) -> list[str]:
     return [textwrap.fill(line, 96, initial_indent="  ", subsequent_indent="  ") for line in lines]
 
 
-def _write_model(model: XFlexForecast, training: TrainingData, folder: Path) -> None:
+def _write_model(
+    model: XFlexForecast, training: TrainingData, days: pd.DataFrame, folder: Path
+) -> None:
     spec, bulk, tail, frame = model.specification, model.bulk_, model.tail_, training.frame
-    shown = {name: column(frame, name) for name in (spec.response, *spec.columns)}
-    write_table(pd.DataFrame(shown), folder / "data.csv")
+    names = (spec.response, *spec.columns, *model.training_ranges_)
+    shown = {**days, **{name: column(frame, name) for name in names}}
+    write_table(pd.DataFrame({n: each.array for n, each in shown.items()}), folder / "data.csv")
     response = model.parts_.bulk_response(spec, training)
     _write_exactly({**bulk.design.covariates.encode(frame), "y": response}, folder / "bulk.csv")
     recorded = pd.DataFrame(bulk.predict(frame), columns=[f"q{p}" for p in bulk.levels])

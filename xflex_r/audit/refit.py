@@ -6,7 +6,6 @@ bulk. A threshold that rounding has carried across a whole number thus cannot hi
 
 from __future__ import annotations
 
-import json
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,12 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xflex_r import __version__
 from xflex_r.arrays import Floats
+from xflex_r.audit.differences import between_stored
 from xflex_r.audit.findings import Finding, within
 from xflex_r.model import XFlexForecast
 from xflex_r.model.training_data import TrainingData
 from xflex_r.schema.columns import name_rows
-from xflex_r.storage import to_json
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ WIDE = Tolerances(parameters=2e-3, cdf=1e-4)
 _CDF_LEVELS = np.array([0.001, 0.01, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 0.999, 0.9999])
 # R's warnings can differ between identical fits, and a key is not a fitted number.
 _NOT_COMPARED = {"warnings", "key", "called_levels"}
+_FLAG_LIMITS = ("largest_tail_scale", "tail_overreach")
 
 
 def levels_to_refit(model: XFlexForecast) -> tuple[float, ...]:
@@ -69,7 +70,7 @@ def compare_refit(
     saved, refitted = model.bulk_, bulk.select(model.bulk_.levels)
     gaps = {"quantiles": _gap(saved.predict(frame), refitted.predict(frame))}
     if tight:
-        gaps["saved numbers"] = stored_gap(saved.to_dict(), refitted.to_dict())
+        gaps["saved numbers"] = stored_gap(saved.to_dict(), refitted.to_dict(), model)
     findings = [within("refit: bulk", {k: (gap, limits.parameters) for k, gap in gaps.items()})]
     if model.tail_ or model.parts_.calibration:
         findings.append(_compare_tail(model, on_saved_bulk, frame, limits))
@@ -90,36 +91,31 @@ def _gap(saved: Any, refitted: Any) -> float:
     return float(np.where(np.isnan(gaps), math.inf, gaps).max(initial=0.0))
 
 
-def stored_gap(saved: Any, refitted: Any) -> float:
-    """Return the largest gap between two records; infinity if they differ in more than numbers."""
+def stored_gap(saved: Any, refitted: Any, model: XFlexForecast) -> float:
+    return between_stored(saved, refitted, ignored=_NOT_COMPARED, may_lack=_is_older(model)).gap
 
-    def walk(first: Any, second: Any) -> float:
-        if isinstance(first, dict) and isinstance(second, dict):
-            names = (first.keys() | second.keys()) - _NOT_COMPARED
-            return max((walk(first.get(name), second.get(name)) for name in names), default=0.0)
-        if isinstance(first, list) and isinstance(second, list) and len(first) == len(second):
-            return max(map(walk, first, second), default=0.0)
-        if first == second:
-            return 0.0
-        numeric = isinstance(first, int | float) and isinstance(second, int | float)
-        return _gap(first, second) if numeric else math.inf
 
-    return walk(*json.loads(to_json([saved, refitted])))
+def _is_older(model: XFlexForecast) -> bool:
+    """Whether an earlier release fitted it, which may not have stored all that this one does."""
+    return model.provenance_["environment"]["python_packages"].get("xflex-r") != __version__
 
 
 def _compare_tail(
     model: XFlexForecast, refit: XFlexForecast, frame: pd.DataFrame, limits: Tolerances
 ) -> Finding:
-    gaps = {}
+    gaps, both = {}, (model, refit)
     if model.tail_ and refit.tail_:
         gaps["shape"] = _gap([model.shape_, model.tail_.shape], [refit.shape_, refit.tail_.shape])
         gaps["log scale"] = _gap(np.log(model.tail_scale(frame)), np.log(refit.tail_scale(frame)))
+        flagged = ({name: each.provenance_.get(name) for name in _FLAG_LIMITS} for each in both)
+        gaps["flags' limits"] = stored_gap(next(flagged), next(flagged), model)
         if limits is TIGHT:
-            gaps["saved numbers"] = stored_gap(model.tail_.to_dict(), refit.tail_.to_dict())
+            gaps["saved numbers"] = stored_gap(model.tail_.to_dict(), refit.tail_.to_dict(), model)
     if model.parts_.calibration:
         # A basis can change sign between kernels, so the log scale stands for its coefficients.
-        both = ({**each.parts_.calibration, "scale_coefficients": 0} for each in (model, refit))
-        gaps["calibration"] = stored_gap(*both)
+        signless = {} if limits is TIGHT else {"scale_coefficients": 0}
+        saved, again = (each.parts_.calibration | signless for each in both)
+        gaps["calibration"] = stored_gap(saved, again, model)
     finding = within("refit: tail", {name: (gap, limits.parameters) for name, gap in gaps.items()})
     repaired = [bool(each.tail_ and each.tail_.repair) for each in (model, refit)]
     if finding.status == "ok" and repaired[0] != repaired[1]:

@@ -1,4 +1,4 @@
-"""Hands a model's fitted numbers, and the fast path's answers, to the pure-Python checks."""
+"""Tests a model's distributions against the second implementation."""
 
 from __future__ import annotations
 
@@ -8,33 +8,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xflex_r.audit.plain_calibrated import PlainCalibrated
-from xflex_r.audit.plain_checks import (
-    LEVELS,
-    TOLERANCE,
-    Answers,
-    CheckReport,
-    PlainDistribution,
-    counts_to_check,
-)
-from xflex_r.audit.plain_mixture import PlainMixture
+from xflex_r import screen
+from xflex_r.audit import handover
+from xflex_r.audit.plain.distributions import Counts
+from xflex_r.audit.plain.forecast import read_table
+from xflex_r.audit.plain.stored import CannotRecomputeError
+from xflex_r.audit.plain_checks import LEVELS, TOLERANCE, Answers, CheckReport, counts_to_check
 from xflex_r.distributions import CountDistribution
-from xflex_r.errors import InputError, listing
-from xflex_r.model import Model, XFlexForecast
+from xflex_r.errors import InputError
+from xflex_r.model import Model
 from xflex_r.model.rows import usable_rows
+from xflex_r.model.screening import screened_rows
 from xflex_r.progress import progress
 from xflex_r.schema.frames import as_frame
 
-#: The methods that are written a second time, in the ``plain_`` modules.
-REBUILT_METHODS = ("paper", "calibrated")
 _BLOCK = 2000
 
 
 def check_model(model: Model, data: Any, *, drop_missing: bool = False) -> CheckReport:
-    """Rebuild each row's distribution in plain Python, and test the model's against it.
+    """Recompute each row's distribution from the saved numbers, and test the model's against it.
 
     Args:
-        model: one fitted model, or one for each district.
+        model: a fitted model of any kind.
         data: any rows that it can predict.
         drop_missing: leave out the rows with missing values, and do not refuse them.
 
@@ -42,45 +37,38 @@ def check_model(model: Model, data: Any, *, drop_missing: bool = False) -> Check
         The failures of each check. ``passed`` is true if there are none.
 
     Raises:
-        InputError: the model cannot predict these rows, or its method has no plain rebuild.
+        InputError: the model cannot predict these rows, or has a part that cannot be recomputed.
     """
     frame = usable_rows(model, as_frame(data), drop_missing=drop_missing)
-    names = [f"row {label}" for label in frame.index]
-    return check_distribution(model.predict(frame, warn=False), plain_rows(model, frame), names)
+    frame = screened_rows(model, frame, warn=False)
+    try:
+        with screen.passed():
+            return check_rows(model, frame, [np.arange(len(frame))])[0]
+    except CannotRecomputeError as error:
+        raise InputError(f"The model cannot be checked. {error}") from None
 
 
-def plain_rows(model: Model, frame: pd.DataFrame) -> list[PlainMixture]:
-    """Return each row's distribution, rebuilt from the fitted quantiles, shape and scale."""
-    by_position: dict[int, PlainMixture] = {}
-    for part in model.split(frame):
-        by_position.update(zip(part.rows.tolist(), _rebuilt(part.model, part.frame), strict=True))
-    return [by_position[position] for position in range(len(frame))]
-
-
-def _rebuilt(model: XFlexForecast, frame: pd.DataFrame) -> list[PlainMixture]:
-    if (method := model.specification.method) not in REBUILT_METHODS:
-        raise InputError(
-            f"The method {method!r} has no rebuild in plain Python, so it cannot be checked. "
-            f"These have one: {listing(REBUILT_METHODS)}."
-        )
-    quantiles, levels = model.bulk_quantiles(frame).to_numpy().tolist(), model.bulk_.levels
-    tails: list[tuple[float, float] | None] = [None] * len(frame)
-    if model.shape_ is not None:
-        tails = [(model.shape_, scale) for scale in model.tail_scale(frame).tolist()]
-        levels = levels[: levels.index(model.specification.tail_level) + 1]
-    rows_and_tails = zip(quantiles, tails, strict=True)
-    if method == "paper":
-        return [PlainMixture(row, levels, tail) for row, tail in rows_and_tails]
-    fitted = [model.parts_.calibration[name] for name in ("coverage", "probabilities", "zero_edge")]
-    return [
-        PlainCalibrated(row, fitted[0], fitted[1], fitted[2], row[len(levels) - 1], tail)
-        for row, tail in rows_and_tails
-    ]
+def check_rows(
+    model: Model, frame: pd.DataFrame, groups: Sequence[np.ndarray]
+) -> list[CheckReport]:
+    """Check each group of positions in a table. The other rows are there for them to read."""
+    dist = model.predict(frame, warn=False)
+    reading = read_table(handover.content_of(model), handover.rows_for(model, frame))
+    reports = []
+    for places in groups:
+        rebuilt = []
+        with progress("Recomputing rows", len(places)) as advance:
+            for at in places.tolist():
+                rebuilt.append(reading.member(at))
+                advance()
+        names = [f"row {label}" for label in frame.index[places]]
+        reports.append(check_distribution(dist.take(places), rebuilt, names))
+    return reports
 
 
 def check_distribution(
     dist: CountDistribution,
-    rebuilt: Sequence[PlainDistribution],
+    rebuilt: Sequence[Counts],
     names: Sequence[str],
     *,
     tolerance: float = TOLERANCE,

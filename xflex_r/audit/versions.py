@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
+from threadpoolctl import threadpool_info
+
 from xflex_r.audit.findings import Finding
 from xflex_r.rbridge.pins import Environment, pin_differences, version_numbers
 
@@ -43,6 +46,13 @@ def same_arithmetic(recorded: Environment, today: Environment) -> bool:
     deciding = {"R", "platform", "BLAS", "BLAS kernel", "BLAS threads", "LAPACK"}
     deciding |= {"numpy", "Matrix", *FITTING_PACKAGES}
     return bool(today["blas"]["kernel"]) and not deciding & _differences(recorded, today).keys()
+
+
+def same_numpy(recorded: Environment) -> bool:
+    """Tell, without R, whether NumPy should round as it did: its version, on the same kernel."""
+    kernels = {each.get("architecture") for each in threadpool_info()} - {None}
+    versions = recorded["python_packages"].get("numpy"), np.__version__
+    return recorded["blas"]["kernel"] in kernels and versions[0] == versions[1]
 
 
 def _listed(differences: Differences, word: str) -> str:

@@ -83,7 +83,7 @@ class Issue:
     path: Path
     base_time: pd.Timestamp
 
-    def _read(self, columns: list[str]) -> pa.Table:
+    def _read(self, columns: list[str] | None) -> pa.Table:
         try:
             with pq.ParquetFile(self.path) as file:
                 table = file.read(columns)
@@ -105,6 +105,10 @@ class Issue:
             return decode(Header, stored)
         except (LookupError, TypeError, AttributeError, ValueError):
             raise damaged(self.path, "its header is not whole") from None
+
+    def table(self) -> pa.Table:
+        """Return the whole file as it is stored."""
+        return self._read(None)
 
     def cells(self) -> pd.DataFrame:
         """Return a row for each district and day: its forecast, or the ``reason`` for none."""
@@ -172,6 +176,18 @@ def write_issue(
     issued: pd.Timestamp,
 ) -> None:
     """Write the file, whole or not at all."""
+    table = issue_table(forecast, members, bands, header, issued)
+    with atomic_path(path) as temporary:
+        pq.write_table(table, temporary, compression="zstd")
+
+
+def issue_table(
+    forecast: EnsembleForecast,
+    members: pd.DataFrame,
+    bands: DistrictBands,
+    header: Header,
+    issued: pd.Timestamp,
+) -> pa.Table:
     made = forecast.table(bands=bands)
     limits = {name: asdict(bands_for(bands, name)) for name in made["district"].unique()}
     made = made.join(pd.DataFrame(limits, index=_LIMITS).T, on="district")
@@ -203,10 +219,7 @@ def write_issue(
     columns["labels"] = _maps(values.drop(columns=numeric.columns).astype("string"), sizes, _TEXT)
 
     table = pa.table(columns, metadata={_HEADER_KEY: json.dumps(encode(header))})
-    with atomic_path(path) as temporary:
-        pq.write_table(
-            table.sort_by([(key, "ascending") for key in keys]), temporary, compression="zstd"
-        )
+    return table.sort_by([(key, "ascending") for key in keys])
 
 
 def _offsets(sizes: np.ndarray) -> pa.Array:

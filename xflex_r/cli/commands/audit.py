@@ -21,8 +21,10 @@ _PATH = click.Path(path_type=Path)
     "--export",
     type=_PATH,
     metavar="FOLDER",
-    help="Write a folder that repeats the fits in plain R.",
+    help="Write a folder in which plain Python repeats the forecast, and plain R the fits.",
 )
+@click.option("--head", metavar="HASH", help="A head of the record that you have kept elsewhere.")
+@click.option("--evaluation", is_flag=True, help="Do a run's long evaluation again as well.")
 @click.option("--no-refit", is_flag=True, help="Leave out the checks that need R.")
 @click.option(
     "--timeout",
@@ -38,60 +40,84 @@ def command(
     data: Path | None,
     output: Path | None,
     export: Path | None,
+    head: str | None,
+    evaluation: bool,
     no_refit: bool,
     timeout: float,
     jobs: int | None,
     reading: Reading,
 ) -> None:
-    """Verify that a model, or a whole run, follows from its data.
+    """Verify that a run, a kept forecast or a model follows from its data.
 
-    SUBJECT is a model file, with the DATA that it was fitted on; or a run folder or project, with
-    no DATA; or one .parquet file of a record, whose forecast is then made again. The exit status
-    is 0 if it is verified, 1 if a check fails, and 3 if none fails but some did not run.
+    SUBJECT is a project or its run folder; or a record, or one .parquet file in it; or a model
+    file, with the DATA that it was fitted on. The exit status is 0 if it is verified, 1 if a check
+    fails, and 3 if nothing fails but something could not be confirmed.
     """
     from functools import partial
 
-    from xflex_r.audit import audit_model, export_model
-    from xflex_r.audit.r_export import require_new_folder
-    from xflex_r.cli.files import naming, read_for_model
-    from xflex_r.model import load
+    from xflex_r.audit.export_folder import require_new_folder
 
-    is_run = subject.is_dir() or subject.suffix.lower() == ".toml"
-    if is_run and data:
-        raise click.UsageError("A run folder holds its own data, so give no DATA.")
-    is_issue = subject.suffix.lower() == ".parquet" and not is_run
-    if is_issue and (data or export):
-        raise click.UsageError("A kept forecast is audited alone, with no DATA and no --export.")
-    if not (is_run or is_issue or data):
-        raise click.UsageError("Give the table that the model was fitted on, as DATA.")
+    kind = _kind_of(subject)
+    _refuse_misuse(kind, data=data, export=export, head=head, evaluation=evaluation)
     if output:
         _require_audit_file(output)
     if export:
         require_new_folder(export)
     options: dict[str, Any] = {"refit": not no_refit, "jobs": jobs, "timeout": timeout}
     if data:
+        from xflex_r.audit import audit_model, export_model
+        from xflex_r.cli.files import naming, read_for_model
+        from xflex_r.model import load
+
         model = load(subject)
         frame = read_for_model(data, reading, model)
         with naming(data):
             audit = audit_model(model, frame, **options)
         write_export = partial(export_model, model, frame)
-    elif is_issue:
-        from xflex_r.project import audit_issue
+    elif kind == "record":
+        from xflex_r.project.audit.record import audit_record
 
-        audit = audit_issue(subject)
+        audit = audit_record(subject, head=head)
+    elif kind == "issue":
+        from xflex_r.project.audit.issue import audit_issue, export_issue
+
+        audit, write_export = audit_issue(subject, head=head), partial(export_issue, subject)
     else:
         from xflex_r.project import audit_run, export_run
 
-        audit, write_export = audit_run(subject, **options), partial(export_run, subject)
+        audit = audit_run(subject, head=head, evaluation=evaluation, **options)
+        write_export = partial(export_run, subject)
     click.echo(audit)
     try:
         if export:
             write_export(export)
-            click.echo(f"Exported. To repeat the fits: Rscript {export / 'replay.R'}", err=True)
+            click.echo(f"Exported. {export / 'README.txt'} says how to use it.", err=True)
     finally:
         if output:  # after the export, whose folder may hold it
             audit.save(output)
     raise SystemExit(_EXIT_STATUS[audit.verdict])
+
+
+def _kind_of(subject: Path) -> str:
+    from xflex_r.record.issue_file import PARTS
+
+    if subject.is_dir():
+        return "record" if (subject / PARTS).is_dir() else "run"
+    return {".toml": "run", ".parquet": "issue"}.get(subject.suffix.lower(), "model")
+
+
+def _refuse_misuse(
+    kind: str, *, data: Path | None, export: Path | None, head: str | None, evaluation: bool
+) -> None:
+    misuses = {
+        "A run or a record holds its own data, so give no DATA.": data and kind != "model",
+        "Give the table that the model was fitted on, as DATA.": not data and kind == "model",
+        "A model has no record, so give no --head.": head and kind == "model",
+        "Only a run has an evaluation to do again.": evaluation and kind != "run",
+        "To export from a record, give one of its .parquet files.": export and kind == "record",
+    }
+    for message in filter(misuses.get, misuses):
+        raise click.UsageError(message)
 
 
 def _require_audit_file(output: Path) -> None:

@@ -12,7 +12,7 @@ from xflex_r.project.inputs import counts_at
 from xflex_r.project.steps.downloads import credits_of
 from xflex_r.project.steps.forecast import base_time_of
 from xflex_r.project.steps.history import counts_end, known_counts
-from xflex_r.record import store, upkeep
+from xflex_r.record import standing, store, upkeep
 from xflex_r.record.issue_file import Header, Issue
 from xflex_r.record.store import readable
 from xflex_r.schema.days import Days
@@ -20,7 +20,7 @@ from xflex_r.storage import read_parquet, write_text
 
 _PAST_COLUMNS = [
     *("district", "base_time", "lead_hours", "date", "issued", "reason"),
-    *("q0.05", "q0.5", "q0.95", "p_amber", "p_red", "band", "amber", "red"),
+    *("q0.05", "q0.5", "q0.95", "p_amber", "p_red", "band", "amber", "red", "so_far"),
 ]
 
 
@@ -99,4 +99,4 @@ def look_back(job: Job) -> Work | None:
 
 
 def _summary(issue: Issue) -> pd.DataFrame:
-    return issue.cells()[_PAST_COLUMNS].assign(issue=issue.path.stem)
+    return standing.known_cells(issue)[_PAST_COLUMNS].assign(issue=issue.path.stem)

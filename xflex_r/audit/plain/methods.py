@@ -1,0 +1,110 @@
+"""One row's distribution under a model with formulas, by the paper's or the calibrated method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from .arithmetic import dot, held
+from .design import is_complete, matrix_row
+from .distributions import NO_TAIL, Member
+from .stored import CannotRecomputeError, Row, Stored, number
+
+TAIL_SCALE = "tail scale"
+_SHIFT = 1.5
+
+
+def formula_member(model: Stored, row: Row) -> Member:
+    method = model["specification"]["method"]
+    if method == "paper":
+        return _paper_member(model, row)
+    if method != "calibrated":
+        raise CannotRecomputeError(f"The method {method!r} has no second implementation.")
+    both = zip(bulk_predictions(model, row), bulk_predictions(model, row, clip=True), strict=True)
+    return calibrated_member(model, row, tamed_quantiles(model, sorted(map(max, both))))
+
+
+def has_every_column(model: Stored, row: Row) -> bool:
+    parts = (model[name] for name in ("bulk", "tail") if model[name])
+    return all(is_complete(part["design"], {**row, "threshold + 1": 1}) for part in parts)
+
+
+def formula_flags(model: Stored, row: Row, member: Member) -> set[str]:
+    """Return the columns in which a row is an extrapolation."""
+    flags = {
+        name
+        for name, (low, high) in model["provenance"]["ranges"].items()
+        if (value := number(row, name)) is not None and not low <= value <= high
+    }
+    if model["tail"]:
+        if model["calibration"]:
+            largest = math.exp(model["calibration"]["log_scale_range"][1])
+        else:
+            largest = model["provenance"].get("largest_tail_scale")
+        if largest is not None and member.scale > 10 * largest:
+            flags.add(TAIL_SCALE)
+    return flags
+
+
+def bulk_predictions(model: Stored, row: Row, *, clip: bool = False) -> list[float]:
+    columns = matrix_row(model["bulk"]["design"], row, clip=clip)
+    return [dot(columns, each["coefficients"]) for each in model["bulk"]["quantiles"]]
+
+
+def _bulk_levels(model: Stored) -> list[float]:
+    """Return the levels up to the one at which the tail starts."""
+    top = model["specification"]["tail_level"] if model["tail"] else 1
+    return [each["level"] for each in model["bulk"]["quantiles"] if each["level"] <= top]
+
+
+def from_quantiles(
+    quantiles: Sequence[float], levels: Sequence[float], tail: tuple[float, float]
+) -> Member:
+    """Return the paper's distribution, given the tail's shape and scale."""
+    lowest_level: dict[float, float] = {}
+    for quantile, level in zip(sorted(quantiles), levels, strict=False):
+        lowest_level.setdefault(quantile, level)
+    return Member(list(lowest_level.items()), math.floor(max(lowest_level)), tail)
+
+
+def _paper_member(model: Stored, row: Row) -> Member:
+    shape, scale = NO_TAIL
+    if tail := model["tail"]:
+        coefficients = tail["coefficients"][tail["family"] != "DGP0" :]
+        log_scale = dot(matrix_row(tail["design"], row), coefficients)
+        shape, scale = tail["shape"], math.exp(held(log_scale, -500, 500))
+    return from_quantiles(bulk_predictions(model, row), _bulk_levels(model), (shape, scale))
+
+
+def _tamed(value: float, low: float, high: float, softness: float) -> float:
+    if (raised := max(value, low)) > high:
+        edge = high
+    elif raised > value:
+        edge = low
+    else:
+        return value
+    return edge + math.copysign(softness * math.log1p(abs(value - edge) / softness), value - edge)
+
+
+def tamed_quantiles(model: Stored, logs: Sequence[float]) -> list[float]:
+    numbers = model["calibration"]
+    limits = zip(logs, numbers["floors"], numbers["ceilings"], strict=True)
+    return [_tamed(log, low, high, numbers["softness"]) for log, low, high in limits]
+
+
+def calibrated_member(model: Stored, row: Row, logs: Sequence[float]) -> Member:
+    """Return the calibrated method's distribution, given the row's log quantiles."""
+    numbers = model["calibration"]
+    threshold = max(math.floor(math.exp(logs[len(_bulk_levels(model)) - 1]) - _SHIFT), 0)
+    edge, points = numbers["zero_edge"], [(-1.0, 0.0)]
+    for weights, level in zip(numbers["interpolation"], numbers["probabilities"], strict=True):
+        knot = math.exp(dot(weights, logs)) - _SHIFT
+        if knot < 1:
+            knot = (knot - edge) / (1 - edge if knot > edge else 1 + edge)
+        points.append((max(knot, -1 + len(points) / 1000, points[-1][0]), level))
+    if not model["tail"]:
+        return Member(points, threshold, NO_TAIL)
+    columns = matrix_row(model["tail"]["design"], {**row, "threshold + 1": threshold + 1})
+    low, high = numbers["log_scale_range"]
+    log_scale = _tamed(dot(columns, numbers["scale_coefficients"]), low, high, numbers["softness"])
+    return Member(points, threshold, (numbers["shape"], math.exp(log_scale)))
