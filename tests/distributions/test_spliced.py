@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from xflex_r.audit.plain_mixture import PlainMixture
+from xflex_r.audit.plain.methods import from_quantiles
 from xflex_r.audit.validation import check_distribution
 from xflex_r.distributions import DiscretePareto, Spliced
 from xflex_r.errors import InputError
@@ -101,7 +101,7 @@ QUANTILE = st.one_of(st.integers(-3, 12).map(float), st.floats(-50, 1e5).map(lam
 )
 def test_any_distribution_is_valid(quantiles, shape, scale, p):
     dist = one(quantiles, shape, scale)
-    report = check_distribution(dist, [PlainMixture(quantiles, LEVELS, (shape, scale))], ["row"])
+    report = check_distribution(dist, [from_quantiles(quantiles, LEVELS, (shape, scale))], ["row"])
     assert report.passed, str(report)
     k = dist.ppf(p)
     if 0 < p < 1 and k < 1e15:

@@ -1,4 +1,6 @@
 from .audit.issue import audit_issue as audit_issue
+from .audit.issue import export_issue as export_issue
+from .audit.record import audit_record as audit_record
 from .audit.run_folder import audit_run as audit_run
 from .audit.run_folder import export_run as export_run
 from .config.project_file import Project as Project
