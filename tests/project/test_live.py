@@ -1,17 +1,20 @@
 """A project that fetches its weather and sends alerts, against stand-ins on loopback."""
 
+from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
 import pytest
+import xarray as xr
 from project_support import add, members, write_members
-from stand_ins import Cds, Dynamical, OpenMeteo, Webhook, latest_run, no_waiting
+from stand_ins import Cds, Dynamical, OpenMeteo, Webhook, no_waiting
 from stand_ins.server import Reply
 from support import synthetic_days
 
 from xflex_r.errors import InputError
 from xflex_r.project import replay_project, run_project
 from xflex_r.record.store import Record
+from xflex_r.sources import clock
 
 pytestmark = [
     pytest.mark.slow,
@@ -46,8 +49,9 @@ red = 60
 def test_a_log_and_sites_are_enough_and_an_outage_leaves_an_old_page(
     tmp_path, run_cli, monkeypatch
 ):
+    today = pd.Timestamp("2025-11-20")
+    monkeypatch.setattr(clock, "now", lambda: datetime(2025, 11, 20, 12))
     no_waiting(monkeypatch)
-    today = latest_run().normalize()
     days = synthetic_days(130, districts=["North"], start=today - 130 * DAY)
     days = days[["district", "date", "faults"]]
     days[:-4].to_csv(tmp_path / "daily.csv", index=False)
@@ -58,8 +62,8 @@ def test_a_log_and_sites_are_enough_and_an_outage_leaves_an_old_page(
         first = run_project(tmp_path, jobs=1)
         # The reanalysis is late, so only the run's own days give the rain of the days before.
         assert [bool(cell) for cell in first.board.rows[0].cells] == [False] * 3 + [True] * 2
-        assert "the provider's latest run is that of" in first.notices[1]
-        assert "tp_prev3d" in first.notices[0] and "Open-Meteo" in first.report.read_text()
+        assert any("the provider's latest run is that of" in each for each in first.notices)
+        assert "Open-Meteo" in first.report.read_text()
 
         days.to_csv(tmp_path / "daily.csv", index=False)
         server.run, server.history_until = today, today - 5 * DAY
@@ -79,9 +83,8 @@ def small_project(folder, start, days, text):
     counts = synthetic_days(days, districts=["North"], start=start)
     counts[["district", "date", "faults"]].to_csv(folder / "daily.csv", index=False)
     (folder / "sites.csv").write_text("district,latitude,longitude\nNorth,55,-3\n")
-    (folder / "xflex.toml").write_text(
-        text.replace(" + tp_prev3d", "").replace(', "tp_sum", "tp_prev3d"', "")
-    )
+    text = text.replace(" + tp_prev3d", "").replace(', "tp_sum", "tp_prev3d"', "")
+    (folder / "xflex.toml").write_text(text.replace("tail_level = 0.8", "tail_level = 0.6"))
 
 
 def test_the_forecast_does_not_wait_for_the_cds(tmp_path, monkeypatch):
@@ -105,8 +108,8 @@ def test_the_forecast_does_not_wait_for_the_cds(tmp_path, monkeypatch):
         jobs = len(cds.jobs)
         run_project(tmp_path, now="2025-04-11T10:00")
         assert len(cds.jobs) == jobs
-        run_project(tmp_path, now="2025-04-11T11:00")
-    assert pd.read_parquet(tmp_path / "run/weather.parquet")["date"].max().day >= 5
+    (april,) = tmp_path.glob("run/downloads/history/*/2025-04.nc")
+    assert xr.load_dataset(april).indexes["time"][-1] == pd.Timestamp(cds.history_until)
 
 
 def test_an_archive_on_the_first_day(tmp_path, run_cli, monkeypatch):

@@ -22,7 +22,7 @@ import xarray as xr
 
 from xflex_r.errors import InputError, XFlexError, listing
 from xflex_r.sources import clock
-from xflex_r.sources.console import say, size_text
+from xflex_r.sources.console import counted, say, size_text
 from xflex_r.sources.folder import Receipt, require_packages
 from xflex_r.sources.history import Gap
 from xflex_r.sources.http import (
@@ -129,7 +129,7 @@ class CdsHistory:
             )
         say(
             f"Fetching up to {size_text(sum(map(self._size, gaps)))} from the CDS, in "
-            f"{len(gaps):,} request(s). Each waits in its queue, for minutes or for hours."
+            f"{counted(len(gaps), 'request')}. Each waits in its queue, for minutes or for hours."
         )
         return gaps
 

@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from xflex_r.errors import InputError, Setting, SetupError, XFlexError, listing
-from xflex_r.sources.console import say, size_text
+from xflex_r.sources.console import counted, say, size_text
 from xflex_r.sources.folder import Receipt, require_packages
 from xflex_r.sources.http import Http, SourceUnavailableError, connections
 from xflex_r.sources.wanted import CELL, Order, Point, box_around, choose_variables
@@ -90,8 +90,8 @@ class DynamicalArchive:
         if runs:
             size = len(runs) * sum(map(self._bytes_a_run, self._store.values()))
             say(
-                f"Fetching about {size_text(size)} from dynamical.org: {len(runs):,} "
-                f"{'run' if len(runs) == 1 else 'runs'}, in the chunks that hold the sites."
+                f"Fetching about {size_text(size)} from dynamical.org: "
+                f"{counted(len(runs), 'run')}, in the chunks that hold the sites."
             )
         return runs
 

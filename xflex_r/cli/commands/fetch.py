@@ -13,6 +13,7 @@ from xflex_r.cli.options import INPUT_FILE, Command, output_option
 from xflex_r.cli.tables import table_options
 from xflex_r.errors import InputError
 from xflex_r.notices import warn
+from xflex_r.sources.console import counted
 from xflex_r.sources.providers import PROVIDERS, Kind, products_of
 
 if TYPE_CHECKING:
@@ -132,7 +133,7 @@ def forecast(keep: int | None, **options: Any) -> None:
     result = fetch_forecast(**_arguments(options))
     _report(result, f"the run of {result.base_time:%Y-%m-%d %H:%M} UTC", options["output"])
     if keep and (deleted := prune_runs(options["output"], keep)):
-        click.echo(f"Deleted {len(deleted):,} older {'run' if len(deleted) == 1 else 'runs'}.")
+        click.echo(f"Deleted {counted(len(deleted), 'older run')}.")
 
 
 @command.command()

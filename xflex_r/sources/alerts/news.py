@@ -26,7 +26,6 @@ STATES = {
     LOST: _Wording("has no forecast", "NO FORECAST", "with no forecast"),
     AMBER: _Wording("is amber", "AMBER", "amber"),
     GREEN: _Wording("is green again", "GREEN AGAIN", "green again"),
-    TEST: _Wording("", "TEST", "test"),
 }
 _LONGEST_NAME, _LONGEST_REASON = 100, 300
 
@@ -95,7 +94,8 @@ class News:
 
     @property
     def heading(self) -> str:
-        return f"{_one_line(self.title, _LONGEST_NAME)}: {_tally(self.alerts)}"
+        what = "a test" if self.alerts[0].state == TEST else _tally(self.alerts)
+        return f"{_one_line(self.title, _LONGEST_NAME)}: {what}"
 
     def digest(self, fits: Callable[[list[str]], bool]) -> list[str]:
         """Return the lines under the heading, in as much detail as fits.

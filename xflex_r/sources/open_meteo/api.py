@@ -16,7 +16,7 @@ import xarray as xr
 
 from xflex_r.errors import InputError, Setting
 from xflex_r.sources import clock
-from xflex_r.sources.console import say, size_text
+from xflex_r.sources.console import counted, say, size_text
 from xflex_r.sources.http import Answer, BadAnswerError, Http
 from xflex_r.sources.wanted import Point, cell_centre
 
@@ -101,9 +101,8 @@ class OpenMeteo:
 
     def announce(self, calls: float, size: float) -> None:
         """Say how large a download is, and on what terms."""
-        say(
-            f"Fetching about {size_text(size)} from Open-Meteo, which counts as {calls:,.0f} calls."
-        )
+        cost = counted(calls, "call")
+        say(f"Fetching about {size_text(size)} from Open-Meteo, which counts as {cost}.")
         if self._key:
             return
         say(f"Its free service is for non-commercial use only. For other use, set {KEY_VARIABLE}.")

@@ -15,7 +15,7 @@ from xflex_r.notices import warn
 from xflex_r.progress import progress
 from xflex_r.sources import clock
 from xflex_r.sources.clock import time_text
-from xflex_r.sources.console import say
+from xflex_r.sources.console import counted, say
 from xflex_r.sources.folder import Receipt, require_packages, write_netcdf
 from xflex_r.sources.http import SourceUnavailableError
 from xflex_r.sources.open_meteo.api import (
@@ -78,9 +78,9 @@ class OpenMeteoForecast:
         history = history_calls_a_day(cells)
         total = runs * each + history
         text = (
-            f"Open-Meteo: about {total:,.0f} calls a day for {cells:,} grid "
-            f"{'cell' if cells == 1 else 'cells'}: {runs} weather {'run' if runs == 1 else 'runs'} "
-            f"of {each:,.0f} calls, and up to {history:,} for past weather."
+            f"Open-Meteo: about {total:,.0f} calls a day for {counted(cells, 'grid cell')}: "
+            f"{counted(runs, 'weather run')} of {counted(each, 'call')}, "
+            f"and up to {history:,} for past weather."
         )
         if not self._api.is_free:
             return text
