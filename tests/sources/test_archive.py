@@ -43,6 +43,7 @@ def fetch(server, tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("product", ["ens", "gefs"])
 def test_the_features_are_those_of_the_whole_grid(product, tmp_path):
     (weather := Weather()).storm(DAYS[1])
@@ -133,6 +134,7 @@ def test_other_sites_are_not_read_from_the_gaps(fetch):
         fetch(sites=between.assign(latitude=50.0))
 
 
+@pytest.mark.slow
 def test_the_command(server, run_cli, tmp_path):
     SITES.to_csv(sites := tmp_path / "sites.csv", index=False)
     days = ["--start", "2024-11-13", "--end", "2024-11-14", "--base-url", server.url]

@@ -12,6 +12,7 @@ def sites_file(sites, tmp_path):
     return tmp_path / "sites.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "provider"),
     [

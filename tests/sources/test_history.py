@@ -193,6 +193,7 @@ class TestCds:
 
         return run
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("product", ["era5", "era5-land"])
     def test_a_month_is_asked_for_at_a_time(self, cds, fetch, sites, visible, product):
         cds.weather.storm("2024-02-29")
