@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/verify.py [WEATHER_RUNS]
 
-The data are synthetic: four districts, 21 members, five days and the automatic model. The record is
+The data are synthetic: two districts, 11 members, five days and the automatic model. The record is
 one real issue, moved on a day at a time. The exit status is 1 if the second call takes over a
 twentieth of the first one's CPU time, which needs a long record.
 """
@@ -32,7 +32,7 @@ MOST = 1 / 20
 
 def write_project(folder: Path, days: pd.DataFrame) -> None:
     members = days[days["date"].between(FIRST, FIRST + 4 * DAY)].drop(columns="faults")
-    members = members.merge(pd.DataFrame({"member": range(21)}), how="cross")
+    members = members.merge(pd.DataFrame({"member": range(11)}), how="cross")
     members["wind"] *= np.random.default_rng(0).lognormal(0, 0.15, len(members))
     members = members.assign(base_time=FIRST, lead_hours=24 * (members["date"] - FIRST).dt.days)
     members.to_csv(folder / "members.csv", index=False)
@@ -53,7 +53,7 @@ def keep_later(issue: Path, days: int) -> None:
 
 
 def main(kept: int = 1000) -> None:
-    parts = [synthetic_networks.network("mean 240", seed) for seed in range(4)]
+    parts = [synthetic_networks.network("mean 240", seed) for seed in range(2)]
     days = pd.concat(each.assign(district=f"District {n}") for n, each in enumerate(parts))
     with tempfile.TemporaryDirectory() as scratch:
         folder, seconds = Path(scratch), []

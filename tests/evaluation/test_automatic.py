@@ -83,6 +83,21 @@ def test_a_backtest_is_what_the_daily_job_would_issue(days, executor, first_year
     np.testing.assert_allclose(rows["crps"], scores.crps(made.dist, counts)[later])
 
 
+def test_a_backtest_west_of_greenwich_knows_yesterday_but_not_today(days, executor):
+    members = members_of(days, ["2021-05-20"], leads=2)
+    members = members.assign(lead_hours=members["lead_hours"] + 3)
+
+    def chances(stormy):
+        data = days.assign(faults=days["faults"].mask(days["date"] == stormy, 400))
+        options = {"bias": False, "folds": ROLLING, "bands": ensemble.Bands(12, 40)}
+        found = backtest(AutoForecast(), data, members, executor=executor, **options)
+        return found.rows["p_red"].to_numpy()
+
+    calm = chances("2021-07-01")
+    assert (chances("2021-05-19") > calm).all()
+    np.testing.assert_array_equal(chances("2021-05-20"), calm)
+
+
 def test_what_it_cannot_do_is_refused(days):
     with pytest.raises(InputError, match=r"lead_days.* whole number from 0"):
         evaluate(AutoForecast(), days, lead_days=1.5)

@@ -22,8 +22,8 @@ from xflex_r.evaluation.failures import Failure
 from xflex_r.evaluation.folds import YEAR, Folds
 from xflex_r.evaluation.limits import study_bands
 from xflex_r.evaluation.rows import recent_peaks, scored_rows, shown_rows
+from xflex_r.features.history import MAX_LEAD_DAYS
 from xflex_r.model import Model, XFlexForecast
-from xflex_r.model.auto.district import MAX_LEAD_DAYS
 from xflex_r.model.districts import by_district
 from xflex_r.model.fits.tail import MIN_EXCEEDANCES
 from xflex_r.model.screening import screened_training

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.ensemble.today import today_columns
-from xflex_r.model.member_forecasts import SO_FAR, USUAL_SHARE
+from xflex_r.model.member_forecasts import ELAPSED, SO_FAR, USUAL_SHARE
 from xflex_r.record.issue_file import Issue
 from xflex_r.record.recipe import Recipe
 
@@ -26,11 +26,11 @@ def in_force(issues: Sequence[Issue], *, is_replay: bool) -> Sequence[Issue]:
 def known_cells(issue: Issue) -> pd.DataFrame:
     """Return an issue's cells, with ``so_far`` and the day's ``share_left`` where it had begun."""
     cells = issue.cells()
-    if (today := Recipe.from_settings(issue.header.recipe).today) is None or not today.elapsed:
+    if (today := Recipe.from_settings(issue.header.recipe).today) is None:
         return cells.assign(so_far=np.nan, share_left=np.nan)
     known = today_columns(today, cells)
-    left = 1 - known[USUAL_SHARE].where(known[SO_FAR].notna())
-    return cells.assign(so_far=known[SO_FAR], share_left=left)
+    so_far = known[SO_FAR].where((known[ELAPSED] > 0) | (known[SO_FAR] > 0))
+    return cells.assign(so_far=so_far, share_left=1 - known[USUAL_SHARE].where(so_far.notna()))
 
 
 def to_score(cells: pd.DataFrame) -> pd.DataFrame:

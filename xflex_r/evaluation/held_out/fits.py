@@ -103,10 +103,8 @@ def _fit_networks(
             continue
         # A fit sees its training years alone. Its forecasts see every count that precedes them.
         informed = network.knowing(days)
-        past, new = (
-            _weather(study.subject, network, each)
-            for each in (study.folds.trains(years, fold), years == fold)
-        )
+        past = _weather(study.subject, network, study.folds.trains(years, fold))
+        new = _weather(study.subject, network, _with_hidden_days(study.subject, years == fold))
         dist = informed.predict(new.frame, warn=False)
         for split in own:
             fits[split, SUBJECT] = FoldFit(dist.take(_places(new, split, split.test)), informed)
@@ -130,6 +128,13 @@ def _lacking(network: Model | InputError | FitError, district: str) -> str | Non
     if isinstance(network, Exception):
         return network.message
     return None if network.covers(district) else network.failure(district) or "It had no days."
+
+
+def _with_hidden_days(subject: Subject, held_out: np.ndarray) -> np.ndarray:
+    """Add the days before a fold whose counts its first forecasts lack, and so must forecast."""
+    dates = subject.days.frame["date"]
+    start = dates[held_out].min() - pd.Timedelta(days=subject.lead_days)
+    return dates.between(start, dates[held_out].max()).to_numpy()
 
 
 def _weather(subject: Subject, network: Model, chosen: np.ndarray) -> Days:
