@@ -16,7 +16,6 @@ from xflex_r.codec import encode
 from xflex_r.errors import ShortfallWarning, XFlexError
 from xflex_r.notices import warn
 from xflex_r.project import names
-from xflex_r.project.config.settings import Settings
 from xflex_r.project.engine.manifest import FileRecord
 from xflex_r.project.engine.runner import explained
 from xflex_r.project.engine.step import Job, Setbacks, Work
@@ -82,22 +81,13 @@ def write_early(job: Job) -> None:
             _save(job.folder, page, report.json(), report.geojson())
 
 
-def write_failure(folder: Path, settings: Settings, reasons: list[str]) -> None:
-    """Do as ``withdraw``, with no date."""
-    _withdraw(folder, settings.title, settings.banner, reasons, None)
-
-
 def withdraw(known: Known, reasons: list[str]) -> None:
     """Replace the page and its two files with ones that say why there is no forecast."""
-    settings = page_settings(known)
-    _withdraw(known.folder, settings.title, settings.banner, reasons, settings.issued)
-
-
-def _withdraw(folder, title, banner, reasons, issued):  # noqa
     from xflex_r.report import Places, export
     from xflex_r.report.failure import failure_page
 
-    heading, places = (title, banner, reasons, issued), None
+    folder, settings = known.folder, page_settings(known)
+    heading, places = (settings.title, settings.banner, reasons, settings.issued), None
     with suppress(XFlexError, OSError):
         places = Places.load(folder / names.PLACES)
     texts = (
