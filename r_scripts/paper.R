@@ -9,8 +9,8 @@ read_paper_covariates <- function(path) {
 }
 
 # The basis and penalties of EDGP's log scale. Python fits it, starting from this Gaussian gam.
-edgp_terms <- function(terms, columns, probe) {
-  plain <- mgcv::gam(build_formula(terms, "y"), data = build_frame(columns))
+edgp_terms <- function(terms, columns, probe, options = list()) {
+  plain <- plain_gam(build_formula(terms, "y"), build_frame(columns), options)
   list(
     design = describe_design(plain),
     penalties = penalty_matrices(plain),

@@ -14,7 +14,9 @@ from . import schema as schema
 from . import scores as scores
 from .model import AutoForecast as AutoForecast
 from .model import DistrictModels as DistrictModels
+from .model import PointForecast as PointForecast
 from .model import XFlexForecast as XFlexForecast
+from .model import from_r as from_r
 from .model import load as load
 
 __version__: str

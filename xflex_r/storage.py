@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import gzip
 import hashlib
+import io
 import json
 import os
+import re
 import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from xflex_r.errors import InputError, ModelFileError
 
@@ -19,14 +21,26 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
+PathOrFile = PathLike | IO[bytes]
 
 MAX_ARCHIVE_BYTES = 1 << 30
 _MAGIC = b"xflex-r"
 _MAX_HEADER_BYTES = 200
 
 
+def refuse_url(path: PathLike) -> None:
+    """Refuse an address such as s3://bucket/file, which would be taken for a local folder."""
+    # Path has already made one slash of two. One letter is a Windows drive.
+    if re.match(r"[A-Za-z][A-Za-z0-9+.-]+:[/\\]", os.fspath(path)):
+        raise InputError(
+            f"{path} is a URL, and only local files can be named. In Python, a model's save and "
+            "load also take an open file, such as fsspec.open gives."
+        )
+
+
 def require_writable(path: PathLike) -> None:
     """Refuse an output path that cannot be written, before any long work is done for it."""
+    refuse_url(path)
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder; give the name of a file to write.")
@@ -99,21 +113,43 @@ def content_sha256(content: Any) -> str:
     return hashlib.sha256(to_json(content).encode()).hexdigest()
 
 
-def write_archive(path: PathLike, kind: str, version: int, content: Any) -> None:
+def write_archive(path: PathOrFile, kind: str, version: int, content: Any) -> None:
     """Write gzipped text: the line ``xflex-r KIND VERSION SHA256``, then JSON."""
     body = to_json(content).encode()
     if len(body) > MAX_ARCHIVE_BYTES:
         raise InputError(f"{path} would pass the limit of 1 GiB; save it in smaller parts.")
     header = b"%s %s %d %s\n" % (_MAGIC, kind.encode(), version, _digest(body))
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(gzip.compress(header + body, compresslevel=3, mtime=0))
+    packed = gzip.compress(header + body, compresslevel=3, mtime=0)
+    if isinstance(path, str | os.PathLike):
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(packed)
+    else:
+        _binary(path, "write").write(packed)
 
 
-def read_archive(path: PathLike, kind: str, newest_version: int) -> tuple[int, Any]:
+def _binary(file: IO[bytes], action: str) -> IO[bytes]:
+    if isinstance(file, io.TextIOBase) or not hasattr(file, action):
+        raise InputError(
+            f"Give a path, or a file that is open to {action} bytes (mode '{action[0]}b'), not "
+            f"{type(file).__name__}."
+        )
+    return file
+
+
+def _name(path: PathOrFile) -> object:
+    return path if isinstance(path, str | os.PathLike) else getattr(path, "name", "The open file")
+
+
+def read_archive(source: PathOrFile, kind: str, newest_version: int) -> tuple[int, Any]:
     """Return the format version and content of an archive, after checking it."""
+    if isinstance(source, str | os.PathLike):
+        refuse_url(source)
+    else:
+        _binary(source, "read")
+    path = _name(source)
     foreign = ModelFileError(f"{path} is not an xflex-r {kind} file.")
     try:
-        with gzip.open(path, "rb") as file:
+        with gzip.open(source, "rb") as file:
             fields = file.readline(_MAX_HEADER_BYTES).split()
             if len(fields) != 4 or fields[0] != _MAGIC or not fields[2].isdigit():
                 raise foreign
@@ -134,20 +170,20 @@ def read_archive(path: PathLike, kind: str, newest_version: int) -> tuple[int, A
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         if str(error).startswith("Not a gzipped"):
             raise foreign from None
-        raise damaged(path, "it is cut short or altered") from None
+        raise damaged(source, "it is cut short or altered") from None
     except OSError as error:
-        raise ModelFileError(f"Cannot read {path}: {error.strerror}.") from None
+        raise ModelFileError(f"Cannot read {path}: {error.strerror or error}.") from None
     if _digest(body) != fields[3]:
-        raise damaged(path, "its checksum does not match")
+        raise damaged(source, "its checksum does not match")
     try:
         return version, json.loads(body)
     except (ValueError, RecursionError):
-        raise damaged(path, "its content is not JSON") from None
+        raise damaged(source, "its content is not JSON") from None
 
 
-def damaged(path: PathLike, reason: str) -> ModelFileError:
+def damaged(path: PathOrFile, reason: str) -> ModelFileError:
     """Return the error for a saved file that cannot be trusted."""
-    return ModelFileError(f"{path} is damaged: {reason}. Restore a copy, or make it again.")
+    return ModelFileError(f"{_name(path)} is damaged: {reason}. Restore a copy, or make it again.")
 
 
 def _digest(body: bytes | bytearray) -> bytes:

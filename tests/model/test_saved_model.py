@@ -52,7 +52,7 @@ def test_it_predicts_without_r_or_rpy2(small_model, saved):
         (lambda raw: b"date,faults\n", "not an xflex-r model"),
         (lambda raw: gzip.compress(gzip.decompress(raw).replace(b"0.25", b"0.26")), "checksum"),
         (
-            lambda raw: gzip.compress(gzip.decompress(raw).replace(b"model 1", b"model 9")),
+            lambda raw: gzip.compress(gzip.decompress(raw).replace(b"model 3", b"model 9")),
             "Upgrade",
         ),
     ],

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -87,6 +87,16 @@ class CountDistribution(ABC):
 
     def __getitem__(self, rows: Any) -> Self:
         return self.take(np.atleast_1d(np.arange(len(self))[rows]))
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[row] for row in range(len(self)))
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NoReturn:
+        raise InputError(
+            f"A forecast is a whole distribution for each of its {len(self):,} rows, so it cannot "
+            "be an array or a column. Take one number a row, as with .median(), .ppf(0.9) or "
+            ".sf(20). For scikit-learn's tools, wrap the model in xflex_r.PointForecast."
+        )
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self):,} rows>"

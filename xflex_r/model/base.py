@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, cast
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from xflex_r.arrays import Floats, Rows
+from xflex_r.codec import encode
 from xflex_r.distributions import Spliced
 from xflex_r.errors import FitError, InputError, NotFittedError, XFlexWarning
 from xflex_r.model.extrapolation import warn_of_extrapolation
@@ -18,6 +22,7 @@ from xflex_r.model.file_format import write_model
 from xflex_r.model.member_forecasts import MemberForecasts
 from xflex_r.model.parameters import Parameters
 from xflex_r.model.regression import Regression
+from xflex_r.model.screening import screened_rows, screened_training
 from xflex_r.model.specification import checked_level
 from xflex_r.model.training_data import with_counts
 from xflex_r.notebook import summary_html
@@ -27,7 +32,8 @@ from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.frames import as_frame
 from xflex_r.schema.keys import ONLY_DISTRICT
 from xflex_r.schema.names import matching_headers, name_key
-from xflex_r.storage import PathLike
+from xflex_r.screen.climate import ColumnClimate
+from xflex_r.storage import PathLike, PathOrFile
 
 if TYPE_CHECKING:
     from xflex_r.execution import Executor
@@ -48,6 +54,7 @@ class Model(Parameters, ABC):
     Attributes:
         by: the column that names each row's district, or None for a lone model.
         failures_: why each district without a model failed.
+        climate_: what each column of weather was like in training, to judge later tables by.
     """
 
     KIND: ClassVar[str]
@@ -60,6 +67,7 @@ class Model(Parameters, ABC):
 
     by: str | None
     failures_: Mapping[str, str]
+    climate_: Mapping[str, ColumnClimate] = MappingProxyType({})
 
     @abstractmethod
     def fit(
@@ -93,7 +101,11 @@ class Model(Parameters, ABC):
 
     def _lone(self, district: str) -> Model:
         """Return the whole model of a fitted district. A formula's regression is that already."""
-        return cast("Model", self._fitted[district])
+        lone: Model = self._fitted[district]
+        if self.climate_ and lone is not self:
+            lone = copy.copy(lone)
+            lone.climate_ = self.climate_
+        return lone
 
     @property
     @abstractmethod
@@ -234,6 +246,21 @@ class Model(Parameters, ABC):
         """The column of counts; several only where districts name different ones."""
         models = self._fitted.values() or self.templates
         return list(dict.fromkeys(each.specification.response for each in models))
+
+    @property
+    def feature_names_in_(self) -> NDArray[np.object_]:
+        """``columns`` of the fitted model, under scikit-learn's name."""
+        return np.array(self.columns if self.regressions_ else (), dtype=object)
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of ``feature_names_in_``."""
+        return len(self.feature_names_in_)
+
+    @property
+    def needs_r(self) -> bool:
+        """Whether a forecast needs R, as mgcv alone can evaluate one of the model's smooths."""
+        return any(each.parts_.needs_r for each in self.regressions_.values())
 
     @property
     def factors_(self) -> list[str]:
@@ -433,7 +460,7 @@ class Model(Parameters, ABC):
             InputError: a column is absent or has blanks, or a label or district is unknown.
             NotFittedError: there has been no fit.
         """
-        frame = as_frame(data)
+        frame = screened_rows(self, as_frame(data), warn=warn)
         if lead_days is not None and self.READS_PAST:
             frame = frame.assign(lead_days=lead_days)
         dist, outside = self._forecast(frame, warn)
@@ -443,8 +470,9 @@ class Model(Parameters, ABC):
 
     def _forecast(self, frame: pd.DataFrame, flag: bool) -> tuple[Spliced, pd.DataFrame | None]:
         """Return the distributions and, if ``flag``, what ``outside_range`` says of them."""
-        parts, order = self._each_part(frame, "predict", warn=False)
-        return Spliced.concatenate(parts).take(order), self.outside_range(frame) if flag else None
+        parts, order = self._each_part(frame, "_forecast", flag=False)
+        dist = Spliced.concatenate([each for each, _ in parts]).take(order)
+        return dist, self.outside_range(frame) if flag else None
 
     def _member_forecasts(self, frame: pd.DataFrame) -> MemberForecasts:
         """Return all that an ensemble needs of its members, from one reading of them."""
@@ -504,6 +532,86 @@ class Model(Parameters, ABC):
         ends = np.stack(self.predict(frame).interval(np.array(shares)[:, None]), axis=1)
         return self._table(frame, np.concatenate(ends).T, shares, ["lower", "upper"])
 
+    def return_levels(
+        self, data: Any, levels: float | Sequence[float], confidence: float = 0.95
+    ) -> pd.DataFrame:
+        """Return quantiles of each row's count, with confidence intervals.
+
+        The level 0.999 gives the count that is passed on one day in 1,000 of such weather. The
+        interval says how well the training days fix that count, given that the model is right.
+
+        Args:
+            data: a table, as for ``predict``.
+            levels: the quantiles' levels.
+            confidence: the intervals' level.
+
+        Returns:
+            The columns ``row``, which is the table's index, ``level``, ``estimate``, ``low`` and
+            ``high``.
+
+        Raises:
+            InputError: the model is too old to have covariances, or as for ``predict``.
+        """
+        from xflex_r.model.intervals import return_level_ends
+
+        wanted, share = _levels(levels, "levels"), checked_level(confidence, "confidence")
+        frame = screened_rows(self, as_frame(data))
+        estimates = self.predict(frame).ppf(np.array(wanted)[:, None]).T[..., None]
+        ends = np.empty((len(frame), len(wanted), 2))
+        for part in self.split(frame):
+            ends[part.rows] = return_level_ends(part.model.parts_, part.frame, wanted, share)
+        low, high = np.minimum(ends[..., :1], estimates), np.maximum(ends[..., 1:], estimates)
+        return _intervals(frame.index, wanted, np.concatenate([estimates, low, high], axis=-1))
+
+    def quantile_bands(self, data: Any, confidence: float = 0.95) -> pd.DataFrame:
+        """Return the bulk's fitted quantile curves at each row, with pointwise confidence bands.
+
+        Args:
+            data: a table, as for ``predict``.
+            confidence: the bands' level.
+
+        Returns:
+            The columns of ``return_levels``, for each fitted level, on the scale of counts.
+
+        Raises:
+            InputError: the model is too old to have covariances, or as for ``predict``.
+        """
+        from xflex_r.model.intervals import quantile_bands
+
+        share, frame = checked_level(confidence, "confidence"), screened_rows(self, as_frame(data))
+        self.predict(frame)  # It checks the rows, and warns of extrapolation.
+        tables = [
+            _intervals(
+                part.rows,
+                part.model.bulk_.levels,
+                quantile_bands(part.model.parts_, part.frame, share),
+            )
+            for part in self.split(frame)
+        ]
+        table = pd.concat(tables).sort_values(["row", "level"], ignore_index=True)
+        return table.assign(row=frame.index.to_flat_index()[table["row"]])
+
+    def term_bands(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Return each term's effect on its regression, with pointwise confidence bands.
+
+        Args:
+            confidence: the bands' level.
+
+        Returns:
+            For each ``part`` (the bulk at a ``level``, the log scale, or the shape) and ``term``,
+            the ``estimate``, ``low`` and ``high`` at each ``value`` of its first ``column``. Its
+            other columns are held as ``given`` says. A network's table starts with ``district``.
+
+        Raises:
+            InputError: the model is too old to have covariances.
+        """
+        from xflex_r.model.term_bands import term_bands
+
+        share = checked_level(confidence, "confidence")
+        tables = {name: term_bands(fit.parts_, share) for name, fit in self.regressions_.items()}
+        table = pd.concat(tables, names=["district", None])
+        return (table.reset_index("district") if self.by else table).reset_index(drop=True)
+
     def _table(self, frame: pd.DataFrame, values: Floats, *labels: list[Any]) -> pd.DataFrame:
         header = pd.MultiIndex.from_product([self.responses[:1], *labels])
         return pd.DataFrame(values, index=frame.index, columns=header)
@@ -542,7 +650,7 @@ class Model(Parameters, ABC):
     def _score(self, frame: pd.DataFrame, *, blind: bool) -> float:
         from xflex_r.scores import crps
 
-        counts = np.full(len(frame), np.nan)
+        frame, counts = screened_rows(self, frame), np.full(len(frame), np.nan)
         for district, rows in self.rows_by_district(frame).items():
             spec = self.regression_for(district).specification
             needed, drop = [spec.response, *self.columns_for(district)], spec.missing == "drop"
@@ -576,16 +684,60 @@ class Model(Parameters, ABC):
             f"{name} by {self.by}", table=table, notes=notes, details=self.summary()
         )
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathOrFile) -> None:
         """Write one checksummed file, which ``xflex_r.load`` opens without R.
 
         Args:
-            path: the file, which by custom ends in ``.xflex``.
+            path: the file, which by custom ends in ``.xflex``; or one open for writing bytes.
 
         Raises:
+            InputError: the path is a URL, or cannot be written.
             NotFittedError: there has been no fit.
         """
-        write_model(path, self.KIND, self.to_dict())
+        write_model(path, self.KIND, self.to_dict(), encode(self.climate_))
+
+    def to_r(self, path: PathLike, data: Any) -> None:
+        """Write an .rds file of qgam's and GJRM's own objects, under the table's column names.
+
+        R fits them again, so this takes as long as a fit, and they are given this model's
+        coefficients. The file holds a list of ``bulk``, ``tail``, ``tail_level``, ``data`` and
+        ``notes``; for a network, one such list for each district. ``xflex_r.from_r`` reads it.
+
+        Args:
+            path: the file.
+            data: the table that the model was fitted on.
+
+        Raises:
+            InputError: the rows are not the model's, or the model has no formulas of its own.
+            FitError: R could not fit the objects.
+        """
+        from xflex_r.model import r_export
+
+        if self.regressions_ and not self.templates:
+            raise InputError(
+                "The automatic model is more than its qgam and GJRM fits, so R's objects cannot "
+                "forecast for it. `xflex-r audit --export` writes those fits for plain R."
+            )
+        with quietly():
+            frame, requests = screened_training(self, as_frame(data))[0], {}
+        groups = self.rows_by_district(frame)
+        for district, fit in self.regressions_.items():
+            with self.naming(district):
+                requests[district] = r_export.request(
+                    fit, frame.iloc[groups.require(district, "The table")]
+                )
+        r_export.write_for_r(path, requests, by_district=self.by is not None)
+
+
+def _intervals(rows: Any, levels: Sequence[float], values: Floats) -> pd.DataFrame:
+    """Return a long table of estimates and their ends, from the shape (rows, levels, 3)."""
+    keys = {
+        "row": pd.Index(rows).to_flat_index().repeat(len(levels)),
+        "level": np.tile(levels, len(rows)),
+    }
+    return pd.DataFrame(
+        keys | dict(zip(("estimate", "low", "high"), values.reshape(-1, 3).T, strict=True))
+    )
 
 
 def _levels(given: Any, name: str) -> list[float]:

@@ -12,6 +12,7 @@ from xflex_r.distributions import Spliced
 from xflex_r.errors import FitError, InputError, Message, XFlexWarning, listing
 from xflex_r.model.base import Model
 from xflex_r.model.estimator import XFlexForecast
+from xflex_r.model.screening import screened_training
 from xflex_r.notices import give, quietly, warn
 from xflex_r.schema.columns import district_rows
 from xflex_r.schema.districts import ByDistrict
@@ -145,10 +146,12 @@ class DistrictModels(Model, Mapping[str, XFlexForecast]):
             InputError, FitError: no district was fitted, or an override names none in the table.
             SetupError: R or one of its packages is missing, or the cluster is lost.
         """
-        [outcomes] = self._outcomes([self._with_counts(data, y)], self._executor(jobs, executor))
+        frame, climate = screened_training(self, self._with_counts(data, y))
+        [outcomes] = self._outcomes([frame], self._executor(jobs, executor))
         if isinstance(outcomes, InputError):
             raise outcomes
-        return self.collect(outcomes)
+        self.collect(outcomes).climate_ = climate
+        return self
 
     def fit_each(
         self, tables: Sequence[Any], executor: Executor

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from xflex_r.arrays import Floats
+from xflex_r.codec import encode
 from xflex_r.distributions import Spliced
 from xflex_r.errors import InputError, NotFittedError, XFlexWarning
 from xflex_r.model import methods
@@ -19,8 +20,9 @@ from xflex_r.model.base import Model
 from xflex_r.model.extrapolation import MOST_OVERREACH, TAIL_SCALE
 from xflex_r.model.fits.bulk import BulkFit
 from xflex_r.model.fits.tail import TailFit, fit_tail
-from xflex_r.model.methods.base import MethodFit
+from xflex_r.model.methods.base import NEEDS_R, MethodFit
 from xflex_r.model.provenance import Provenance
+from xflex_r.model.screening import screened_training
 from xflex_r.model.specification import Specification, checked_level
 from xflex_r.model.training_data import TrainingData
 from xflex_r.notices import give
@@ -52,6 +54,15 @@ class XFlexForecast(Model):
         quick: skip qgam's search for its learning rates, which moves the paper's method's
             quantiles. The calibrated method never searches.
         timeout: seconds that one call of R may take, or None for no limit.
+        shape: a formula for the tail's shape, such as ``~ season``; by default it is constant.
+        weights: the column that weighs the training rows, in the bulk and in the tail.
+        select: let mgcv penalise the bulk's smooths to zero, as gam's ``select`` does.
+        knots: the knots of the smooths of each variable, such as ``{"day": [0, 366]}``.
+        err: qgam's bound on the bias from its smoothed loss: one number, or one for each level
+            in rising order, the tail level among them. By default qgam chooses.
+        lsig: qgam's log learning rates, given likewise, in place of its search.
+        arg_gam: qgam's ``argGam``: any of gam's ``gamma``, ``sp``, ``min.sp``, ``method``,
+            ``optimizer`` and ``control``.
 
     Raises:
         InputError: a formula or another setting cannot be used.
@@ -82,6 +93,13 @@ class XFlexForecast(Model):
         strict: bool = False,
         quick: bool = False,
         timeout: float | None = DEFAULT_TIMEOUT,
+        shape: str | None = None,
+        weights: str | None = None,
+        select: bool = False,
+        knots: Mapping[str, Sequence[float]] | None = None,
+        err: float | Sequence[float] | None = None,
+        lsig: float | Sequence[float] | None = None,
+        arg_gam: Mapping[str, Any] | None = None,
     ) -> None:
         if timeout is not None and not timeout > 0:
             raise InputError(f"The time limit must be above zero, not {timeout}.")
@@ -89,6 +107,8 @@ class XFlexForecast(Model):
         self.levels = tuple(levels) if isinstance(levels, Iterator) else levels
         self.method, self.family, self.missing = method, family, missing
         self.strict, self.quick, self.timeout = strict, quick, timeout
+        self.shape, self.weights, self.select, self.knots = shape, weights, select, knots
+        self.err, self.lsig, self.arg_gam = err, lsig, arg_gam
         self._parts: MethodFit | None = None
         self._specify()
 
@@ -103,9 +123,9 @@ class XFlexForecast(Model):
         return self._parts.specification if self._parts else self._specify()
 
     def __repr__(self) -> str:
-        settings = ", ".join(
-            f"{name}={value!r}" for name, value in vars(self.specification).items()
-        )
+        spec = self.specification
+        given = (each.name for each in fields(spec) if getattr(spec, each.name) != each.default)
+        settings = ", ".join(f"{name}={getattr(spec, name)!r}" for name in given)
         return f"XFlexForecast({settings})"
 
     @property
@@ -155,12 +175,13 @@ class XFlexForecast(Model):
             FitError: R failed, or passed the time limit.
             SetupError: R or one of its packages is missing.
         """
-        frame = self._with_counts(data, y)
+        frame, climate = screened_training(self, self._with_counts(data, y))
         if executor is None:
             self.fit_quietly(frame, bulk=bulk)
         else:
             tasks = [self.fit_task(frame, bulk=bulk)]
             self.adopt(self._executor(jobs, executor).run(tasks, description="Fitting")[0].result())
+        self.climate_ = climate
         for warning in (*self.fit_warnings(), *map(XFlexWarning, self.unpinned_warnings())):
             give(warning)
         return self
@@ -226,7 +247,7 @@ class XFlexForecast(Model):
         spec, key = self._specify(), None
         # Without one of its columns, the fit fails as any other does, and lists those it has.
         with suppress(InputError):
-            names = [spec.response, *spec.columns]
+            names = spec.training_columns
             frame = pd.DataFrame({n: columns.column(frame, n).array for n in names}, frame.index)
             key = [spec, frame.reset_index(drop=True)] if bulk is None else None
         return Task(_fit_as_data, [self.clone(), frame, bulk], key, effort=len(frame))
@@ -283,8 +304,7 @@ class XFlexForecast(Model):
 
     def _bulk_key(self, training: TrainingData) -> str:
         spec = self._specify()
-        formula, shortcut = spec.bulk_formula, ["quick"] if spec.quick else []
-        return content_sha256([repr(formula), spec.method, training.sha256(formula), *shortcut])
+        return content_sha256([*spec.bulk_key, training.sha256(spec.bulk_formula)])
 
     def fit_warnings(self) -> list[XFlexWarning]:
         """Return what a user should know of the fit. R's own warnings are in the summary."""
@@ -292,7 +312,9 @@ class XFlexForecast(Model):
         if dropped := self.provenance_["dropped_rows"]:
             total = dropped + self.provenance_["rows"]
             found.append(XFlexWarning(f"Dropped {dropped:,} of {total:,} rows for missing values."))
-        found += self.parts_.warnings()
+        found += [*self.parts_.bulk_warnings(), *self.parts_.warnings()]
+        if self.needs_r:
+            found.append(XFlexWarning(NEEDS_R))
         if (overreach := self.provenance_.get("tail_overreach", 1)) > MOST_OVERREACH:
             found.append(
                 XFlexWarning(
@@ -322,7 +344,10 @@ class XFlexForecast(Model):
 
     @property
     def shape_(self) -> float | None:
-        """The shape, xi, of the forecasts' tail, or None for qgam alone."""
+        """The shape, xi, of the forecasts' tail, or None for qgam alone.
+
+        Where it has covariates, this is its mean over the exceedances.
+        """
         return self.parts_.shape
 
     @property
@@ -419,9 +444,9 @@ class XFlexForecast(Model):
     def to_dict(self) -> dict[str, Any]:
         """Return the fitted model as plain data."""
         return {
-            "specification": asdict(self.specification),
-            "bulk": self.bulk_.to_dict(),
-            "tail": self.tail_.to_dict() if self.tail_ else None,
+            "specification": encode(self.specification),
+            "bulk": encode(self.bulk_),
+            "tail": encode(self.tail_),
             "calibration": self.parts_.calibration,
             "provenance": self.provenance_,
         }

@@ -2,34 +2,41 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext, suppress
+
 import numpy as np
 import pandas as pd
 
 import xflex_r.model
-from xflex_r.errors import XFlexError
+from xflex_r.codec import decode
+from xflex_r.errors import InputError, XFlexError
 from xflex_r.model.base import Model
-from xflex_r.model.file_format import KINDS, read_model
+from xflex_r.model.file_format import CLIMATE, KINDS, read_model
 from xflex_r.model.regression import Regression
-from xflex_r.storage import PathLike, damaged
+from xflex_r.screen.climate import ColumnClimate
+from xflex_r.storage import PathOrFile, damaged
 
 
-def load(path: PathLike) -> Model:
-    """Open a file written by a model's ``save``. It needs no R, and runs no code from the file.
+def load(path: PathOrFile) -> Model:
+    """Open a file written by a model's ``save``. That needs no R, and runs no code from the file.
 
     Args:
-        path: the file.
+        path: the file, or one that is open for reading bytes.
 
     Returns:
         The fitted model, of the class that saved it.
 
     Raises:
+        InputError: the path is a URL.
         ModelFileError: the file is absent, damaged, of another kind, or from a newer release.
     """
     content = read_model(path)
     try:
+        climate = content.pop(CLIMATE, {})
         [kind] = KINDS.keys() & content.keys()
         stored = content if len(content) > 1 else content[kind]
-        model: Model = getattr(xflex_r.model, KINDS[kind].class_name).from_dict(stored)
+        model: Model = getattr(xflex_r.model, KINDS[kind]).from_dict(stored)
+        model.climate_ = {name: decode(ColumnClimate, each) for name, each in climate.items()}
         for each in () if model.CHECKS_ITSELF else model.regressions_.values():
             _try_out(each)
         return model
@@ -50,11 +57,19 @@ def _try_out(model: Regression) -> None:
         raise ValueError("the tail and the specification disagree")
     if model.bulk_.levels != model.specification.fitted_levels:
         raise ValueError("the levels and the specification disagree")
+    if model.parts_.needs_r:
+        return
     with np.errstate(all="ignore"):
-        model.predict(_acceptable_row(model), warn=False)
+        # An expression of several columns may have no value at a corner of their ranges.
+        is_computed = any(
+            each.expression
+            for each in model.specification.bulk_formula.variables
+            + model.specification.tail_formula.variables
+        )
+        with suppress(InputError) if is_computed else nullcontext():
+            model.predict(_acceptable_row(model), warn=False)
         if model.tail_:
             float(model.parts_.scale_limit(model.provenance_))
-    model.provenance_["rows"], model.provenance_["environment"]["r_packages"]
 
 
 def _acceptable_row(model: Regression) -> pd.DataFrame:

@@ -27,6 +27,7 @@ def summarise(parts: MethodFit, provenance: Provenance) -> str:
         "",
         *parts.remarks(),
         *_warning_lines(bulk.warnings + (tail.warnings if tail else [])),
+        *_import_lines(provenance),
         _environment_line(provenance["environment"]),
     ]
     return "\n".join(lines)
@@ -66,13 +67,19 @@ def _bulk_table(bulk: BulkFit) -> list[str]:
 
 
 def _tail_lines(specification: Specification, tail: TailFit) -> list[str]:
-    first = int(tail.family != "DGP0")
-    error = tail.standard_errors[0] * (tail.shape if tail.family == "DGPII" else 1.0)
+    first = tail.shape_terms
+    if tail.shape_design:
+        own = _cells(tail.shape_design, tail.coefficients, tail.standard_errors, tail.edf)
+        link = "log shape" if tail.family == "DGPII" else "shape"
+        shape = [[f"{link}: {label}", cell] for label, cell in own.items()]
+    else:
+        error = tail.standard_errors[0] * (tail.shape if tail.family == "DGPII" else 1.0)
+        shape = [["shape", f"{tail.shape:.4g} ({error:.2g})" if first else "0 (fixed)"]]
     scale = _cells(
         tail.design, tail.scale_coefficients, tail.standard_errors[first:], tail.edf[first:]
     )
     rows = [
-        ["shape", f"{tail.shape:.4g} ({error:.2g})" if first else "0 (fixed)"],
+        *shape,
         *([f"log scale: {label}", cell] for label, cell in scale.items()),
         ["total edf", f"{tail.edf.sum():.2f}"],
         ["log likelihood", f"{tail.log_likelihood:.2f}"],
@@ -84,6 +91,8 @@ def _tail_lines(specification: Specification, tail: TailFit) -> list[str]:
         *_aligned(rows),
         f"  Fitted by our own likelihood. GJRM's fit was replaced, as {tail.repair}."
         if tail.repair
+        else f"  Fitted by GJRM. It FAILS our check, as {tail.fault}."
+        if tail.fault
         else "  Fitted by GJRM, and confirmed by our own likelihood.",
     ]
     return lines
@@ -94,6 +103,19 @@ def _warning_lines(warnings: list[str], most: int = 5) -> list[str]:
     if len(warnings) > most:
         lines.append(f"  and {len(warnings) - most} more, in bulk_.warnings and tail_.warnings")
     return ["R's warnings:", *lines] if lines else ["R's warnings: none"]
+
+
+def _import_lines(provenance: Provenance) -> list[str]:
+    if (source := provenance.get("imported")) is None:
+        return []
+    lines = [
+        f"Imported from {source['file']}, which R {source['written_by']} wrote. Predictions agree "
+        f"with R's within {source['difference_from_r']:.0e}.",
+        f"  SHA-256 {source['sha256']}",
+    ]
+    if source["unrecorded"]:
+        lines.append(f"  A refit would differ, as it lacks R's {', '.join(source['unrecorded'])}.")
+    return lines
 
 
 def _environment_line(environment: Environment) -> str:

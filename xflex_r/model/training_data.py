@@ -13,7 +13,9 @@ import pandas as pd
 from xflex_r.arrays import Floats
 from xflex_r.errors import InputError
 from xflex_r.model.formula.covariates import Covariates
+from xflex_r.model.formula.r_fit import row_weights
 from xflex_r.model.formula.terms import Formula
+from xflex_r.model.provenance import Provenance
 from xflex_r.model.specification import Specification
 from xflex_r.schema import columns
 from xflex_r.schema.frames import as_frame
@@ -74,7 +76,7 @@ class TrainingData:
             raise InputError(
                 f"One model takes at most {MAX_ROWS:,} rows, not {len(frame):,}. Fit by district."
             )
-        needed = [specification.response, *specification.columns]
+        needed = specification.training_columns
         complete = columns.complete_rows(frame, needed, drop=specification.missing == "drop")
         frame = frame[complete]
         counts = columns.counts(columns.column(frame, specification.response))
@@ -91,14 +93,23 @@ class TrainingData:
         """Hash the values that the formulas use, in row order. A factor counts by its codes."""
         digest = hashlib.sha256(self.counts.astype("<f8").tobytes())
         for formula in formulas:
-            for covariate in Covariates.learn(formula, self.frame).by_alias.values():
+            for covariate in Covariates.learn(formula, self.frame).sources:
                 # A function's last digit can differ between processors; its column cannot.
                 if covariate.levels is None:
                     values = columns.numbers(columns.column(self.frame, covariate.column))
                 else:
                     values = covariate.encode(self.frame)
                 digest.update((values + 0.0).astype("<f8").tobytes())
+            if (weights := row_weights(formula, self.frame)) is not None:
+                digest.update(weights.astype("<f8").tobytes())
         return digest.hexdigest()
+
+    def is_recorded_in(self, specification: Specification, provenance: Provenance) -> bool:
+        """Return whether these are the rows whose hash a fitted model records."""
+        imported = provenance.get("imported")
+        formulas = (specification.bulk_formula, specification.tail_formula)
+        hashed = () if imported and imported["counts_only"] else formulas
+        return self.sha256(*hashed) == provenance["data_sha256"]
 
     def labels(self, *formulas: Formula) -> dict[str, list[str]]:
         """Return the labels of each factor in the formulas, in the order of their codes."""
@@ -111,8 +122,7 @@ class TrainingData:
     def ranges(self, *formulas: Formula) -> dict[str, list[float]]:
         """Return the least and greatest value of each column that the formulas use as a number."""
         return {
-            covariate.column: [covariate.low, covariate.high]
+            column: ends
             for formula in formulas
-            for covariate in Covariates.learn(formula, self.frame).by_alias.values()
-            if covariate.levels is None
+            for column, ends in Covariates.learn(formula, self.frame).ranges.items()
         }

@@ -7,6 +7,7 @@ import click
 from xflex_r.cli.cluster import cluster_options
 from xflex_r.cli.groups import Automatic, Cluster, ModelSettings, Reading
 from xflex_r.cli.options import INCOMPLETE, INPUT_FILE, auto_options, model_options, output_option
+from xflex_r.cli.screen import screen_options
 from xflex_r.cli.selection import chosen_model, selection_option
 from xflex_r.cli.spelling import in_flags
 from xflex_r.cli.tables import table_options
@@ -21,6 +22,7 @@ from xflex_r.cli.tables import table_options
 @cluster_options
 @output_option("The model file to write.")
 @table_options
+@screen_options
 def command(
     data: Path,
     settings: ModelSettings,
@@ -51,7 +53,8 @@ def command(
         model = DistrictModels(model.templates[0], by=by)
     require_writable(output)
     refuse_overwriting(output, data, *filter(None, [selection]))
-    needed, dates = [*model.responses, *model.columns], ["date"] * automatic["auto"]
+    weights = filter(None, (each.weights for each in model.templates))
+    needed, dates = [*model.responses, *model.columns, *weights], ["date"] * automatic["auto"]
     frame = read_rows(data, reading, by=model.by, columns=needed, dates=dates)
     with Executor(**cluster) as executor, naming(data):
         model.fit(frame, executor=executor)

@@ -12,6 +12,7 @@ from xflex_r.cli.options import (
     lead_days_option,
     output_option,
 )
+from xflex_r.cli.screen import screen_options
 from xflex_r.cli.tables import table_options
 from xflex_r.notices import give
 
@@ -28,6 +29,7 @@ from xflex_r.notices import give
 @drop_missing_option
 @output_option("The table to write: CSV, Parquet or JSON, by its ending.")
 @table_options
+@screen_options
 def command(
     model: Path,
     data: Path,
@@ -44,7 +46,8 @@ def command(
     from xflex_r.distributions.base import QUANTILE_LEVELS
     from xflex_r.ensemble import Bands, predict_table
     from xflex_r.ingest.tables import require_table_path, write_table
-    from xflex_r.model import AutoForecast, load
+    from xflex_r.model import load
+    from xflex_r.model.screening import screened_rows
 
     require_table_path(output)
     refuse_overwriting(output, data, model, *filter(None, [counts]))
@@ -55,9 +58,10 @@ def command(
         known = read_for_model(counts, reading, fitted, dates=["date"])
         with naming(counts):
             fitted = fitted.knowing(known)
-    if lead_days and isinstance(fitted, AutoForecast):
+    if lead_days and fitted.READS_PAST:
         frame = frame.assign(lead_days=lead_days)
     with naming(data):
+        frame = screened_rows(fitted, frame)
         table = predict_table(
             fitted,
             frame,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.arrays import Floats
+from xflex_r.codec import decode, encode
 from xflex_r.errors import InputError, listing
 from xflex_r.model.formula.design import Design
 from xflex_r.model.formula.r_fit import fit_in_r
@@ -18,7 +19,15 @@ from xflex_r.model.formula.terms import Formula
 
 @dataclass(frozen=True, eq=False)
 class QuantileFit:
-    """One level's regression. ``log_rate`` is qgam's log learning rate, ``lsig``."""
+    """One level's regression. Files of versions 1 and 2 lack the fields from ``covariance`` on.
+
+    Attributes:
+        log_rate: qgam's log learning rate, ``lsig``.
+        covariance: of the coefficients: mgcv's ``Vp``.
+        bandwidth: the width over which qgam smooths its loss.
+        smooth_p_values: mgcv's, one for each smooth.
+        search: the log rates that qgam's search tried, and then their losses.
+    """
 
     level: float
     coefficients: Floats
@@ -27,11 +36,24 @@ class QuantileFit:
     log_rate: float
     converged: bool
     difference_from_r: float
+    covariance: Floats | None = None
+    bandwidth: float | None = None
+    aic: float | None = None
+    smooth_p_values: Floats | None = None
+    search: Floats | None = None
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Self:
-        arrays = ("coefficients", "standard_errors", "edf")
-        return cls(**{**stored, **{name: np.asarray(stored[name], float) for name in arrays}})
+    def from_r(cls, level: float, described: Mapping[str, Any], difference: float) -> Self:
+        """Read one level of ``describe_quantiles`` in r_scripts/bulk.R."""
+        covariance = described["covariance"]
+        return cls(
+            level=level,
+            standard_errors=np.sqrt(np.maximum(np.diag(covariance), 0)),
+            difference_from_r=difference,
+            covariance=covariance,
+            **{name: described[name] for name in ("coefficients", "edf", "smooth_p_values", "search")},
+            **{name: described[name].item() for name in ("log_rate", "converged", "bandwidth", "aic")},
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +98,11 @@ class BulkFit:
         return replace(self, quantiles=[self.quantiles[self.levels.index(p)] for p in levels])
 
     def to_dict(self) -> dict[str, Any]:
-        quantiles = [vars(quantile) for quantile in self.quantiles]
-        return {**vars(self), "design": self.design.to_dict(), "quantiles": quantiles}
+        return encode(self)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        quantiles = [QuantileFit.from_dict(each) for each in stored["quantiles"]]
-        design, called = Design.from_dict(stored["design"]), tuple(stored.get("called_levels", ()))
-        return cls(design, quantiles, stored["warnings"], stored["key"], called)
+        return decode(cls, stored)
 
 
 def fit_quantiles(
@@ -93,7 +112,7 @@ def fit_quantiles(
     levels: Sequence[float],
     *,
     timeout: float | None = None,
-    log_rates: str | None = None,
+    **arguments: Any,
 ) -> BulkFit:
     """Fit every level in one call of mqgam.
 
@@ -103,7 +122,7 @@ def fit_quantiles(
         response: the values whose quantiles are wanted.
         levels: the quantiles' levels.
         timeout: seconds that R may take.
-        log_rates: as in ``Specification``.
+        **arguments: any of ``Specification.qgam_arguments``.
 
     Returns:
         The regressions.
@@ -119,20 +138,12 @@ def fit_quantiles(
         response,
         failure=f"qgam did not fit the levels {listing(levels, 9)}.",
         timeout=timeout,
-        # Without a search, a fit is shorter than the start of another R.
+        keeps_offsets=True,
         levels=tuple(levels),
-        log_rates=log_rates,
+        **arguments,
     )
     quantiles = [
-        QuantileFit(
-            level=level,
-            coefficients=fit["coefficients"],
-            standard_errors=fit["standard_errors"],
-            edf=fit["edf"],
-            log_rate=fit["log_rate"].item(),
-            converged=fit["converged"].item(),
-            difference_from_r=fitted.verify(fit),
-        )
+        QuantileFit.from_r(level, fit, fitted.verify(fit))
         for level, fit in zip(levels, fitted.answer["quantiles"], strict=True)
     ]
     return BulkFit(fitted.design, quantiles, fitted.warnings, called_levels=tuple(levels))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypedDict
 
@@ -9,18 +10,19 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.arrays import Floats
+from xflex_r.codec import decode, encode
 from xflex_r.errors import FitError, InputError, Setting
-from xflex_r.model.fits.likelihood import TailLikelihood
+from xflex_r.model.fits.likelihood import TailLikelihood, shape_of
+from xflex_r.model.formula.bases import Values
 from xflex_r.model.formula.covariates import Covariates
 from xflex_r.model.formula.design import Design
-from xflex_r.model.formula.r_fit import fit_in_r
+from xflex_r.model.formula.r_fit import fit_in_r, row_weights
 from xflex_r.model.formula.terms import Formula
 
 MIN_EXCEEDANCES = 20
 # A gap this small in log likelihood is a seventieth of a standard error.
 LIKELIHOOD_TOLERANCE = 1e-4
 _LOG_SCALE_LIMIT = 500.0
-_ARRAYS = ("coefficients", "standard_errors", "edf", "penalty")
 _ADVICE = "Lower the tail level, simplify the tail's formula, or give more days."
 
 
@@ -44,6 +46,11 @@ class TailFit:
         log_likelihood: by our own likelihood, with the penalty.
         repair: why GJRM's fit was replaced by ours, or None where it stands.
         gjrm: GJRM's own answer and diagnostics, whether or not it stands.
+        shape: xi; its mean over the exceedances, if it has covariates.
+        covariance: of the coefficients. Files of versions 1 and 2 lack it.
+        shape_design: the shape's model matrix, if it has covariates.
+        smooth_p_values: GJRM's, for the shape's smooths and then the scale's.
+        fault: what is wrong with an imported fit, which is kept all the same.
     """
 
     design: Design
@@ -60,10 +67,67 @@ class TailFit:
     gjrm: GjrmAnswer
     difference_from_r: float
     warnings: list[str]
+    covariance: Floats | None = None
+    shape_design: Design | None = None
+    smooth_p_values: Floats | None = None
+    fault: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        likelihood: TailLikelihood,
+        found: Mapping[str, Any],
+        gjrm: Mapping[str, Any],
+        **others: Any,
+    ) -> Self:
+        """Keep what was ``found``: GJRM's answer, or our own maximum in its place."""
+        coefficients, covariance = found["coefficients"], found["covariance"]
+        return cls(
+            family=likelihood.family,
+            shape=likelihood.shape(coefficients),
+            coefficients=coefficients,
+            standard_errors=np.sqrt(np.maximum(np.diag(covariance), 0)),
+            edf=found["edf"],
+            penalty=found["penalty"],
+            exceedances=len(likelihood.exceedances),
+            log_likelihood=likelihood.value(coefficients, found["penalty"]),
+            gjrm=_diagnostics(gjrm, likelihood),
+            covariance=covariance,
+            smooth_p_values=found.get("smooth_p_values"),
+            **others,
+        )
+
+    @property
+    def shape_terms(self) -> int:
+        """The number of the shape's coefficients."""
+        return self.shape_design.size if self.shape_design else int(self.family != "DGP0")
 
     @property
     def scale_coefficients(self) -> Floats:
-        return self.coefficients[int(self.family != "DGP0") :]
+        return self.coefficients[self.shape_terms :]
+
+    def shapes(self, frame: pd.DataFrame) -> float | Floats:
+        """Return xi: one number, or one for each row if it has covariates.
+
+        Args:
+            frame: rows with the formulas' columns, and no blanks.
+        """
+        if (design := self.shape_design) is None:
+            return self.shape
+        values = design.covariates.encode(frame)
+        return shape_of(self.family, design.predict(values, self.coefficients[: design.size]))
+
+    def likelihood(self, formula: Formula, frame: pd.DataFrame, excess: Floats) -> TailLikelihood:
+        """Return the likelihood that the coefficients should maximise.
+
+        Args:
+            formula, frame, excess: the method's ``tail_problem``.
+        """
+        rows = frame[excess >= 0]
+        values, weights = self.design.covariates.encode(rows), row_weights(formula, rows)
+        return likelihood_of(
+            self.design, self.shape_design, values, excess[excess >= 0], self.family, weights
+        )
 
     def scale(self, frame: pd.DataFrame) -> Floats:
         """Return sigma for each row.
@@ -77,12 +141,24 @@ class TailFit:
         return np.exp(np.clip(predictor, -_LOG_SCALE_LIMIT, _LOG_SCALE_LIMIT))
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "design": self.design.to_dict()}
+        return encode(self)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        arrays = {name: np.asarray(stored[name], float) for name in _ARRAYS}
-        return cls(**{**stored, **arrays, "design": Design.from_dict(stored["design"])})
+        return decode(cls, stored)
+
+
+def likelihood_of(
+    design: Design,
+    shape_design: Design | None,
+    values: Values,
+    exceedances: Floats,
+    family: str,
+    weights: Floats | None,
+) -> TailLikelihood:
+    """Return the likelihood of the exceedances, whose covariates are ``values``."""
+    shape_matrix = shape_design.matrix(values) if shape_design else None
+    return TailLikelihood(exceedances, design.matrix(values), family, shape_matrix, weights)
 
 
 def fit_tail(
@@ -97,7 +173,7 @@ def fit_tail(
     """Fit the tail with GJRM, and confirm or repair it by our own likelihood.
 
     Args:
-        formula: the terms of the log scale.
+        formula: the terms of the log scale, and of the shape.
         frame: the training rows, without blanks.
         excess: each row's excess over its threshold. The rows from zero up are fitted.
         family, strict, timeout: as for ``XFlexForecast``.
@@ -119,12 +195,21 @@ def fit_tail(
         timeout=timeout,
         family=family,
     )
-    design = fitted.design
-    likelihood = TailLikelihood(exceedances, design.matrix(fitted.values), family)
+    design, answer, gjrm = fitted.design, fitted.answer, fitted.answer["gjrm"]
+    shape_design = answer["shape"] and Design.from_r(design.covariates, answer["shape"]["design"])
+    weights = row_weights(formula, rows)
+    likelihood = likelihood_of(design, shape_design, fitted.values, exceedances, family, weights)
     require_identifiable(design, likelihood.matrix)
-    gjrm = fitted.answer["gjrm"]
-    if (repair := _fault(gjrm, likelihood)) is None:
+    penalties = answer["penalties"]
+    if shape_design and likelihood.shape_matrix is not None:
+        require_identifiable(shape_design, likelihood.shape_matrix)
+        shape_design.verify(fitted.probe, answer["shape"]["coefficients"], answer["shape"]["probe"])
+        penalties = [np.pad(each, (0, design.size)) for each in answer["shape"]["penalties"]] + penalties
+    if (repair := fault_of(gjrm, likelihood)) is None:
         best, difference = gjrm, fitted.verify(gjrm, skip=likelihood.shape_terms)
+        if shape_design:
+            own = gjrm["coefficients"][: shape_design.size]
+            difference = max(difference, shape_design.verify(fitted.probe, own, gjrm["shape_probe"]))
     elif strict:
         raise FitError(
             f"GJRM's tail fit is refused: {repair}. Without ",
@@ -132,21 +217,17 @@ def fit_tail(
             ", it is repaired.",
         )
     else:
-        best = vars(likelihood.maximise_smooth(fitted.answer["penalties"]))
-        difference = fitted.verify(fitted.answer["plain"])
-    fit = {name: best[name] for name in _ARRAYS}
-    return TailFit(
+        best, difference = vars(likelihood.maximise_smooth(penalties)), fitted.verify(answer)
+    return TailFit.of(
+        likelihood,
+        best,
+        gjrm,
         design=design,
-        family=family,
-        shape=likelihood.shape(fit["coefficients"]),
-        exceedances=len(rows),
-        log_likelihood=likelihood.value(fit["coefficients"], fit["penalty"]),
+        shape_design=shape_design,
         converged=repair is None or best["converged"],
         repair=repair,
-        gjrm=_diagnostics(gjrm, likelihood),
         difference_from_r=difference,
         warnings=fitted.warnings,
-        **fit,
     )
 
 
@@ -171,9 +252,9 @@ def tail_rows(
         covariates = Covariates.learn(formula, rows)
     except InputError as error:
         raise InputError(f"Among the tail's {len(rows):,} exceedances: {error}") from None
-    for alias, covariate in covariates.by_alias.items():
+    for covariate, whole in zip(covariates.sources, everywhere.sources, strict=True):
         seen = {level.casefold() for level in covariate.levels or ()}
-        for level in everywhere.by_alias[alias].levels or ():
+        for level in whole.levels or ():
             if level.casefold() not in seen:
                 raise InputError(
                     f"No exceedance has the level {level!r} of {covariate.column!r}, so the tail "
@@ -194,7 +275,7 @@ def require_identifiable(design: Design, matrix: Floats) -> None:
             )
 
 
-def _fault(gjrm: dict[str, Any], likelihood: TailLikelihood) -> str | None:
+def fault_of(gjrm: Mapping[str, Any], likelihood: TailLikelihood) -> str | None:
     """Say what is wrong with GJRM's fit, if anything."""
     if "error" in gjrm:
         return f"it stopped with the error {gjrm['error'][0].strip()!r}"
@@ -211,7 +292,7 @@ def _fault(gjrm: dict[str, Any], likelihood: TailLikelihood) -> str | None:
     return None
 
 
-def _diagnostics(gjrm: dict[str, Any], likelihood: TailLikelihood) -> GjrmAnswer:
+def _diagnostics(gjrm: Mapping[str, Any], likelihood: TailLikelihood) -> GjrmAnswer:
     if "error" in gjrm:
         return {"error": gjrm["error"][0]}
     return {

@@ -1,28 +1,60 @@
-"""mgcv's spline bases in NumPy, with mgcv's behaviour beyond the knots."""
+"""mgcv's spline bases in NumPy, with mgcv's behaviour beyond the knots. R evaluates the others."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from xflex_r.arrays import Floats
-from xflex_r.model.formula.covariates import Values
+from xflex_r.codec import encode
+from xflex_r.errors import SetupError
+
+#: Each alias's value in each row, and ``one``. A factor's values are the positions of its levels.
+Values = Mapping[str, Floats]
+
+
+def _nothing() -> Floats:
+    return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Raw basis functions, and ``weights`` that combine them into the model's columns."""
+    """Raw basis functions, and ``weights`` that combine them into the model's columns.
+
+    Attributes:
+        smooth: for the kind ``mgcv``, the plain data from which R builds the raw functions.
+    """
 
     kind: str
     variables: list[str]
     weights: Floats
-    knots: Floats
-    shift: Floats
-    order: int
-    margins: list[Basis]
+    knots: Floats = field(default_factory=_nothing)
+    shift: Floats = field(default_factory=_nothing)
+    order: int = 0
+    margins: list[Basis] = field(default_factory=list)
+    smooth: Any = None
+
+    @classmethod
+    def from_r(cls, described: Mapping[str, Any]) -> Self:
+        """Read ``describe_basis`` of r_scripts/design.R, whose single values come as vectors."""
+        return cls(
+            kind=described["kind"][0],
+            variables=described["variables"],
+            weights=described["weights"],
+            knots=described.get("knots", _nothing()),
+            shift=described.get("shift", _nothing()),
+            order=int(described.get("order", [0])[0]),
+            margins=[cls.from_r(margin) for margin in described.get("margins", ())],
+            smooth=encode(described.get("smooth")),
+        )
+
+    @property
+    def needs_r(self) -> bool:
+        return self.kind == "mgcv"
 
     def evaluate(self, values: Values) -> Floats:
         """Return the columns, with the shape ``(rows, columns)``."""
@@ -39,21 +71,41 @@ class Basis:
         """Return the basis whose columns are the fitted curves, which is quicker to evaluate."""
         return replace(self, weights=self.weights @ coefficients)
 
-    def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "margins": [margin.to_dict() for margin in self.margins]}
 
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Self:
-        """Read a stored basis, or one from R, where a single value arrives as a vector."""
-        return cls(
-            kind=str(np.ravel(stored["kind"])[0]),
-            variables=list(stored["variables"]),
-            weights=np.asarray(stored["weights"], dtype=float),
-            knots=np.asarray(stored.get("knots", ()), dtype=float),
-            shift=np.asarray(stored.get("shift", ()), dtype=float),
-            order=int(np.ravel(stored.get("order", 0))[0]),
-            margins=[cls.from_dict(margin) for margin in stored.get("margins", ())],
-        )
+def _by_mgcv(basis: Basis, *coordinates: Floats) -> Floats:
+    from xflex_r import rbridge
+
+    rows, positions = np.unique(np.column_stack(coordinates), axis=0, return_inverse=True)
+    if not len(rows):
+        return np.empty((0, basis.weights.shape[1]))
+    columns = dict(zip(basis.variables, rows.T, strict=True))
+    given = {"described": _as_vectors(basis.smooth), "columns": columns}
+    try:
+        matrix = rbridge.call("smooth_matrix", given, package="qgam").value
+    except SetupError as error:
+        raise SetupError(
+            "This model needs R to forecast, as mgcv alone can evaluate one of its smooths. ", error
+        ) from None
+    return (matrix @ basis.weights)[positions.ravel()]
+
+
+def _as_vectors(stored: Any) -> Any:
+    """Return plain data with each list of values as a tuple, which reaches R as one vector."""
+    if isinstance(stored, dict):
+        return {name: _as_vectors(each) for name, each in stored.items()}
+    if stored and not isinstance(stored[0], dict):
+        return tuple(stored)
+    return [_as_vectors(each) for each in stored]
+
+
+def _levels(basis: Basis, codes: Floats) -> Floats:
+    """One raw function for each level of a factor."""
+    return basis.weights[codes.astype(np.intp)]
+
+
+def _polynomial(basis: Basis, x: Floats) -> Floats:
+    """The powers of x less the shift, from 0 up."""
+    return np.vander(x - basis.shift[0], len(basis.weights), increasing=True) @ basis.weights
 
 
 def _thin_plate(basis: Basis, *coordinates: Floats) -> Floats:
@@ -161,4 +213,7 @@ _EVALUATORS: dict[str, Any] = {
     "cubic": _cubic,
     "cyclic": _cyclic,
     "b_spline": _b_spline,
+    "levels": _levels,
+    "polynomial": _polynomial,
+    "mgcv": _by_mgcv,
 }

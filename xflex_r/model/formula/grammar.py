@@ -2,47 +2,30 @@
 
 formula  = [name] "~" sum
 sum      = product {("+" | "-") product}
-product  = inter {"*" inter}
+product  = inter {("*" | "/") inter}
 inter    = power {":" power}
 power    = atom ["^" integer]
-atom     = "1" | "(" sum ")" | smooth | variable
-smooth   = ("s" | "te" | "ti") "(" variable ["," variable] {"," option "=" value} ")"
-variable = name | function "(" name ")" | "I(" name "^" integer ")"
+atom     = "1" | "(" sum ")" | smooth | "offset(" expression ")" | variable
+smooth   = ("s" | "te" | "ti" | "t2") "(" variable {"," variable} {"," option "=" value} ")"
+
+``variables`` has the rest.
 """
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, NoReturn
+from functools import lru_cache, reduce
+from typing import Any
 
 from xflex_r.errors import FormulaError, did_you_mean
-from xflex_r.model.formula.terms import FUNCTIONS, Formula, Interaction, Smooth, Term, Variable
+from xflex_r.model.formula.terms import Formula, Interaction, Offset, Smooth, Term, Variable
+from xflex_r.model.formula.variables import VariableReader
 
 MAX_LENGTH = 4000
 MAX_TERMS = 200
-_MAX_DEPTH = 20
-_SMOOTHS = ("s", "te", "ti")
-_OPTIONS = ("k", "bs", "by", "m", "fx")
-_TOKEN = re.compile(
-    r"""\s*(?:
-        (?P<number>[0-9]+(?:\.[0-9]*)?L?)
-      | (?P<name>(?:[^\W\d]|\.)[\w.]*)
-      | `(?P<quoted>(?:[^`\\]|\\.)+)`
-      | (?P<text>"[^"]*"|'[^']*')
-      | (?P<symbol>[~+\-*:^(),=])
-      | (?P<other>\S)
-    )""",
-    re.VERBOSE | re.DOTALL,
-)
-
-
-@dataclass(frozen=True)
-class _Token:
-    kind: str
-    text: str
-    position: int
+_ONE: Term = Interaction(())
+_SMOOTHS = ("s", "te", "ti", "t2")
+_OPTIONS = ("k", "bs", "by", "m", "fx", "d", "sp", "pc", "id")
 
 
 def parse_formula(text: str) -> Formula:
@@ -70,44 +53,7 @@ def _parse(text: str) -> Formula:
     return _Parser(text).formula()
 
 
-class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self.tokens = [
-            _Token(kind, match[kind], match.start(kind))
-            for match in _TOKEN.finditer(text)
-            if (kind := match.lastgroup)
-        ]
-        self.tokens += [_Token("end", "", len(text))] * 2
-        self.at = 0
-
-    def fail(self, problem: str, token: _Token | None = None) -> NoReturn:
-        position = (token or self.tokens[self.at]).position + 1
-        raise FormulaError(f"In the formula {self.text!r}, at character {position}: {problem}")
-
-    def unexpected(self, wanted: str) -> NoReturn:
-        token = self.tokens[self.at]
-        found = "the end" if token.kind == "end" else repr(token.text)
-        odd_name = token.kind in ("name", "other", "number")
-        hint = " Put a column name with spaces or symbols in `backticks`." if odd_name else ""
-        self.fail(f"expected {wanted}, but found {found}.{hint}")
-
-    def accept(self, symbol: str) -> bool:
-        token = self.tokens[self.at]
-        found = token.kind == "symbol" and token.text == symbol
-        self.at += found
-        return found
-
-    def expect(self, symbol: str) -> None:
-        if not self.accept(symbol):
-            self.unexpected(repr(symbol))
-
-    def word_before(self, symbol: str) -> str | None:
-        """Return the next word if the symbol follows it, as in ``s(`` or ``k=``."""
-        word, after = self.tokens[self.at : self.at + 2]
-        followed = word.kind == "name" and (after.kind, after.text) == ("symbol", symbol)
-        return word.text if followed else None
-
+class _Parser(VariableReader):
     def formula(self) -> Formula:
         response = None
         if not self.accept("~"):
@@ -116,20 +62,19 @@ class _Parser:
             response = self.name()
             self.expect("~")
         terms = [term for term in self.sum(depth=0) if term.variables]
-        if self.tokens[self.at].kind != "end":
+        if self.token.kind != "end":
             self.unexpected("'+' or the end")
         return Formula(response, tuple(terms))
 
     def sum(self, depth: int) -> list[Term]:
-        if depth > _MAX_DEPTH:
-            self.fail(f"brackets may be at most {_MAX_DEPTH} deep.")
+        self.check_depth(depth)
         terms = self.product(depth)
         while True:
             if self.accept("+"):
                 terms = self.distinct(terms + self.product(depth))
             elif self.accept("-"):
                 removed = self.product(depth)
-                if Interaction(()) in removed:
+                if _ONE in removed:
                     self.fail("the intercept cannot be removed.")
                 terms = [term for term in terms if term.key not in {gone.key for gone in removed}]
             else:
@@ -137,9 +82,13 @@ class _Parser:
 
     def product(self, depth: int) -> list[Term]:
         terms = self.interaction(depth)
-        while self.accept("*"):
+        while operator := self.accept("*", "/"):
             right = self.interaction(depth)
-            terms = self.distinct(terms + right + self.cross(terms, right))
+            if operator == "*":
+                terms = self.distinct(terms + right + self.cross(terms, right))
+            else:
+                whole = reduce(self.cross, ([term] for term in terms), [_ONE])
+                terms = self.distinct(terms + self.cross(whole, right))
         return terms
 
     def interaction(self, depth: int) -> list[Term]:
@@ -158,6 +107,8 @@ class _Parser:
         return terms
 
     def cross(self, left: list[Term], right: list[Term]) -> list[Term]:
+        if any(isinstance(term, Offset) for term in left + right):
+            self.fail("an offset cannot be in an interaction.")
         if any(isinstance(term, Smooth) for term in left + right):
             self.fail("a smooth cannot be in an interaction. Use s(x, by=z) or te(x, z).")
         pairs = (dict.fromkeys(a.variables + b.variables) for a in left for b in right)
@@ -176,45 +127,23 @@ class _Parser:
             terms = self.sum(depth + 1)
             self.expect(")")
             return terms
-        token = self.tokens[self.at]
+        token = self.token
         if token.kind == "number" and token.text == "0":
             self.fail("the intercept cannot be removed.")
         if token.kind == "number" and token.text == "1":
             self.at += 1
-            return [Interaction(())]
+            return [_ONE]
         if self.word_before("(") in _SMOOTHS:
             return [self.smooth()]
+        if self.word_before("(") == "offset":
+            self.at += 2
+            offset = Offset((self.computed(),))
+            self.expect(")")
+            return [offset]
         return [Interaction((self.variable(),))]
 
-    def name(self) -> str:
-        token = self.tokens[self.at]
-        if token.kind not in ("name", "quoted"):
-            self.unexpected("a column name")
-        if (token.kind, token.text) == ("name", "."):
-            self.fail("'.' is not supported; name each column.")
-        self.at += 1
-        return re.sub(r"\\(.)", r"\1", token.text, flags=re.DOTALL)
-
-    def variable(self) -> Variable:
-        function = self.word_before("(")
-        if function is None:
-            return Variable(self.name())
-        known = (*_SMOOTHS, *FUNCTIONS, "factor", "I")
-        if function not in (*FUNCTIONS, "factor", "as.factor", "I"):
-            self.fail(
-                f"{function}() cannot be used here. A formula knows {', '.join(known)}; "
-                "compute anything else as a column."
-            )
-        self.at += 2
-        column = self.name()
-        if function == "I":
-            self.expect("^")
-            function = f"^{self.integer(2, 9)}"
-        self.expect(")")
-        return Variable(column, function.removeprefix("as."))
-
     def smooth(self) -> Smooth:
-        start = self.tokens[self.at]
+        start = self.token
         self.at += 2
         variables: list[Variable] = []
         options: dict[str, Any] = {}
@@ -232,6 +161,8 @@ class _Parser:
                 self.fail(f"a smooth takes {', '.join(_OPTIONS)}, but not {option}.{hint}")
             if not self.accept(","):
                 break
+        if self.token.text in ("+", "-", "*", "/", "^"):
+            self.fail("arithmetic inside a smooth goes in I(), as in s(I(wind + 1)).")
         self.expect(")")
         try:
             return Smooth(start.text, tuple(variables), **options)
@@ -242,31 +173,28 @@ class _Parser:
         if option == "by":
             return self.variable()
         if option == "fx":
-            if (word := self.tokens[self.at].text) not in ("TRUE", "T", "FALSE", "F"):
-                self.unexpected("TRUE or FALSE")
-            self.at += 1
-            return word.startswith("T")
-        read = self.basis if option == "bs" else lambda: self.integer(0, 10_000)
-        if self.word_before("(") != "c":
-            return (read(),)
-        self.at += 2
-        values = [read()]
-        while self.accept(","):
-            values.append(read())
-        self.expect(")")
-        return tuple(values)
+            return self.boolean()
+        if option == "id":
+            return self.identifier()
+        if option == "bs":
+            return self.vector(self.basis)
+        if option == "k" and self.accept("-"):
+            self.integer(1, 1)  # mgcv's way to ask for the default
+            return ()
+        if option in ("k", "d"):
+            return self.vector(lambda: self.integer(int(option == "d"), 10_000))
+        return self.vector(self.number)
 
     def basis(self) -> str:
-        token = self.tokens[self.at]
+        token = self.token
         if token.kind != "text":
             self.fail("""a basis goes in quotes, as in bs="cr". A shell may have removed them.""")
         self.at += 1
         return token.text[1:-1]
 
-    def integer(self, least: int, most: int) -> int:
-        token = self.tokens[self.at]
-        value = float(token.text.rstrip("L")) if token.kind == "number" else -1.0
-        if not (least <= value <= most and value.is_integer()):
-            self.fail(f"expected a whole number from {least} to {most:,}.")
+    def identifier(self) -> str:
+        word = self.token.text.strip("\"'")
+        if self.token.kind not in ("number", "text") or not re.fullmatch(r"\w+", word, re.ASCII):
+            self.fail("an id is a whole number, or a word in quotes.")
         self.at += 1
-        return int(value)
+        return word

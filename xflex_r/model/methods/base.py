@@ -11,13 +11,15 @@ import pandas as pd
 
 from xflex_r.arrays import Floats
 from xflex_r.distributions import Spliced
-from xflex_r.errors import XFlexWarning
+from xflex_r.errors import XFlexWarning, listing
 from xflex_r.model.fits.bulk import BulkFit, fit_quantiles
 from xflex_r.model.fits.tail import TailFit
 from xflex_r.model.formula.terms import Formula
 from xflex_r.model.provenance import Provenance
 from xflex_r.model.specification import Specification
 from xflex_r.model.training_data import TrainingData
+
+NEEDS_R = "This model needs R to forecast, as mgcv alone can evaluate one of its smooths."
 
 TailProblem = tuple[Formula, pd.DataFrame, Floats]
 TailFitter = Callable[[Formula, pd.DataFrame, Floats], TailFit]
@@ -30,12 +32,14 @@ class MethodFit(ABC):
     Attributes:
         LEVELS: the bulk's levels, unless others are given.
         SEARCHES: whether qgam searches for its learning rates, unless the fit is quick.
+        VARIES_SHAPE: whether the tail's shape may have covariates.
         COMBINATION: how an ensemble's members are combined by default.
         calibration: any further numbers, as plain data, which are saved with the model.
     """
 
     LEVELS: ClassVar[tuple[float, ...]]
     SEARCHES: ClassVar[bool] = False
+    VARIES_SHAPE: ClassVar[bool] = False
     COMBINATION: ClassVar[str] = "mixture"
 
     specification: Specification
@@ -75,7 +79,7 @@ class MethodFit(ABC):
             cls.bulk_response(specification, data),
             levels,
             timeout=timeout,
-            log_rates=specification.log_rates,
+            **specification.qgam_arguments(levels),
         )
 
     @abstractmethod
@@ -124,6 +128,20 @@ class MethodFit(ABC):
             frame: rows with the formulas' columns, and no blanks.
         """
 
+    def tail_frame(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows with any columns that the method makes for its tail.
+
+        Args:
+            frame: rows with the formulas' columns, and no blanks.
+        """
+        return frame
+
+    @property
+    def needs_r(self) -> bool:
+        """Whether mgcv alone can evaluate one of the smooths."""
+        tails = (self.tail.design, self.tail.shape_design) if self.tail else ()
+        return any(each and each.needs_r for each in (self.bulk.design, *tails))
+
     def largest_scales(self, data: TrainingData) -> tuple[float, float]:
         """Return the largest scale of an exceedance, and of any training day. It needs a tail.
 
@@ -151,11 +169,26 @@ class MethodFit(ABC):
 
     def warnings(self) -> list[XFlexWarning]:
         """Return what went wrong in fitting the tail, where forecasts depend on it."""
+        if self.tail and self.tail.fault:
+            fault = f"The imported tail fails its check, as {self.tail.fault}. It is kept as it is."
+            return [XFlexWarning(fault, " Fit the model here to have it repaired.")]
         if self.tail is None or self.tail.converged:
             return []
         return [XFlexWarning("The tail's fit did not converge. Try a simpler tail.")]
 
+    def bulk_warnings(self) -> list[XFlexWarning]:
+        """Return a warning if some level's regression did not converge."""
+        if not (levels := [each.level for each in self.bulk.quantiles if not each.converged]):
+            return []
+        return [
+            XFlexWarning(
+                f"qgam did not converge at the level{'s' * (len(levels) > 1)} {listing(levels, 9)}, "
+                "so the quantiles may be inexact. Check them with `xflex-r diagnose`, and try a "
+                "smaller k or fewer terms."
+            )
+        ]
+
     def remarks(self) -> list[str]:
         """Return the lines that the summary needs beyond qgam's and GJRM's own numbers."""
         infinite = "With a shape of 1 or more the mean is infinite; quantiles and bands hold."
-        return [infinite] if (self.shape or 0) >= 1 else []
+        return [infinite] * ((self.shape or 0) >= 1) + [NEEDS_R] * self.needs_r

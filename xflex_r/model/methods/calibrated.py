@@ -21,6 +21,7 @@ from xflex_r.errors import InputError, XFlexWarning
 from xflex_r.model.fits.likelihood import TailLikelihood
 from xflex_r.model.fits.tail import MIN_EXCEEDANCES, TailFit
 from xflex_r.model.formula.covariates import Covariates
+from xflex_r.model.formula.r_fit import row_weights
 from xflex_r.model.formula.terms import Interaction, Variable
 from xflex_r.model.methods.base import MethodFit, TailFitter, TailProblem
 from xflex_r.model.provenance import Provenance
@@ -65,7 +66,7 @@ class CalibratedFit(MethodFit):
             with contextlib.suppress(InputError):
                 tail = fit_tail(formula, frame, excess)
         tail = tail or fit_tail(self.specification.tail_formula, frame, excess)
-        shrunk = _shrunk_tail(tail, frame[excess >= 0], excess[excess >= 0])
+        shrunk = _shrunk_tail(tail, tail.likelihood(formula, frame, excess))
         return replace(fit, tail=tail, calibration=fit.calibration | shrunk)
 
     def _with_bulk_calibration(self, data: TrainingData) -> Self:
@@ -74,11 +75,16 @@ class CalibratedFit(MethodFit):
         fit = replace(self, calibration=calibration)
         # qgam's smoothed loss misses its levels, most of all beside a heap of zeros.
         response = CalibratedFit.bulk_response(self.specification, data)
-        below = (response[:, None] <= fit._log_quantiles(data.frame)).sum(axis=0)
+        below = self._shares(data) @ (response[:, None] <= fit._log_quantiles(data.frame))
         rising = below + np.arange(1, len(below) + 1) / (len(below) + 1)
         coverage = (rising / (len(response) + 1)).tolist()
         fit = replace(self, calibration=calibration | {"coverage": coverage} | _curve(coverage))
         return replace(fit, calibration=fit.calibration | {"zero_edge": fit._zero_edge(data)})
+
+    def _shares(self, data: TrainingData) -> Floats:
+        """Return how many rows each row counts for."""
+        weights = row_weights(self.specification.bulk_formula, data.frame)
+        return np.ones(len(data.counts)) if weights is None else weights / weights.mean()
 
     def _limits(self, data: TrainingData) -> tuple[Floats, Floats]:
         """Return, for each level, the log quantiles beyond which a forecast is tamed."""
@@ -91,11 +97,12 @@ class CalibratedFit(MethodFit):
 
         With many zeros the density drops sharply at zero, which a smooth curve cannot follow.
         """
-        zeros = np.mean(data.counts == 0)
+        shares = self._shares(data)
+        zeros = np.mean(shares * (data.counts == 0))
         if zeros < _MANY_ZEROS:
             return 0.0
         log_quantiles = self._log_quantiles(data.frame)
-        return _root(lambda edge: zeros - self._spliced(log_quantiles, edge).cdf(0).mean(), 0.9)
+        return _root(lambda edge: zeros - np.mean(shares * self._spliced(log_quantiles, edge).cdf(0)), 0.9)
 
     def _log_quantiles(self, frame: pd.DataFrame) -> Floats:
         numbers = self.calibration
@@ -132,6 +139,9 @@ class CalibratedFit(MethodFit):
 
     def scale(self, frame: pd.DataFrame) -> Floats:
         return self._scale(frame, self._threshold(self._log_quantiles(frame)))
+
+    def tail_frame(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.assign(**{THRESHOLD_COLUMN: self._threshold(self._log_quantiles(frame)) + 1})
 
     def _scale(self, frame: pd.DataFrame, threshold: Floats) -> Floats:
         assert self.tail is not None
@@ -211,7 +221,7 @@ def _curve(coverage: list[float]) -> dict[str, Any]:
     return {"probabilities": probabilities, "interpolation": weights}
 
 
-def _shrunk_tail(tail: TailFit, rows: pd.DataFrame, exceedances: Floats) -> dict[str, Any]:
+def _shrunk_tail(tail: TailFit, likelihood: TailLikelihood) -> dict[str, Any]:
     """Draw GJRM's shape, and the scale's growth with the threshold, towards typical values."""
     shape = 0.0
     if tail.family != "DGP0":
@@ -219,16 +229,17 @@ def _shrunk_tail(tail: TailFit, rows: pd.DataFrame, exceedances: Floats) -> dict
         pull = variance / (variance + _PRIOR_SPREAD**2)
         shape = max(tail.shape + pull * (_PRIOR_SHAPE - tail.shape), _LEAST_SHAPE)
     covariates = tail.design.covariates
-    matrix = tail.design.matrix(covariates.encode(rows))
+    matrix = likelihood.matrix
+    weighted = matrix if likelihood.weights is None else matrix * likelihood.weights[:, None]
     coefficients = tail.scale_coefficients.copy()
     if alias := covariates.aliases.get(_THRESHOLD_TERM):
         growth, scale_terms = tail.design.parametric.index(alias), slice(-len(coefficients), None)
-        information = matrix.T @ matrix / (1 + 2 * shape) + tail.penalty[scale_terms, scale_terms]
+        information = matrix.T @ weighted / (1 + 2 * shape) + tail.penalty[scale_terms, scale_terms]
         covariance = np.linalg.pinv(information, hermitian=True)[growth]
         gap = _PRIOR_GROWTH - coefficients[growth]
         coefficients += covariance * gap / (covariance[growth] + _PRIOR_GROWTH_SPREAD**2)
     # The intercept then takes the value that suits the new shape best.
-    likelihood, intercept = TailLikelihood(exceedances, matrix, "DGP"), np.eye(len(coefficients))[0]
+    likelihood, intercept = replace(likelihood, family="DGP"), np.eye(len(coefficients))[0]
     coefficients[0] += _root(
         lambda shift: likelihood.gradient(np.append(shape, coefficients + shift * intercept))[1], 10
     )

@@ -24,6 +24,7 @@ class PaperFit(MethodFit):
 
     LEVELS = (0.05, 0.25, 0.5)
     SEARCHES = True
+    VARIES_SHAPE = True
     COMBINATION = "quantile"
 
     @classmethod
@@ -38,7 +39,7 @@ class PaperFit(MethodFit):
         levels: Sequence[float],
         timeout: float | None,
     ) -> BulkFit:
-        if (zeros := np.mean(data.counts == 0)) >= 0.5 and not specification.quick:
+        if (zeros := np.mean(data.counts == 0)) >= 0.5 and not (specification.quick or specification.lsig):
             warn(
                 f"{zeros:.0%} of the counts are zero, and on such data the paper's method can "
                 "take many minutes. With ",
@@ -88,5 +89,5 @@ class PaperFit(MethodFit):
         kept = levels.index(self.specification.tail_level) + 1
         lowest = np.sort(self.quantiles(frame), axis=1)[:, :kept]
         return Spliced.from_quantiles(
-            lowest, levels[:kept], shape=self.tail.shape, scale=self.scale(frame)
+            lowest, levels[:kept], shape=self.tail.shapes(frame), scale=self.scale(frame)
         )
