@@ -22,6 +22,7 @@ describe_quantile <- function(model, probe) {
     log_rate = model$family$getTheta(),
     bandwidth = mean(model$family$getCo()),
     converged = isTRUE(model$converged) && (is.null(outer) || outer == "full convergence"),
+    gradient = if (isTRUE(model$converged)) max(abs(c(0, model$outer.info$grad))),
     aic = model$aic,
     smooth_p_values = smooth_p_values(model$smooth, summary(model)$s.table),
     probe = if (!is.null(probe)) as.numeric(predict(model, newdata = probe))

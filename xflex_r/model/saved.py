@@ -12,7 +12,11 @@ from xflex_r.codec import decode
 from xflex_r.errors import InputError, XFlexError
 from xflex_r.model.base import Model
 from xflex_r.model.file_format import CLIMATE, KINDS, read_model
+from xflex_r.model.fits.bulk import QuantileFit
+from xflex_r.model.fits.tail import TailFit
 from xflex_r.model.regression import Regression
+from xflex_r.model.summary import environment_line
+from xflex_r.rbridge.pins import unpinned_warning
 from xflex_r.screen.climate import ColumnClimate
 from xflex_r.storage import PathOrFile, damaged
 
@@ -57,6 +61,7 @@ def _try_out(model: Regression) -> None:
         raise ValueError("the tail and the specification disagree")
     if model.bulk_.levels != model.specification.fitted_levels:
         raise ValueError("the levels and the specification disagree")
+    _check_records(model)
     if model.parts_.needs_r:
         return
     with np.errstate(all="ignore"):
@@ -70,6 +75,24 @@ def _try_out(model: Regression) -> None:
             model.predict(_acceptable_row(model), warn=False)
         if model.tail_:
             float(model.parts_.scale_limit(model.provenance_))
+
+
+def _check_records(model: Regression) -> None:
+    """Check what only the summary and the intervals read."""
+    fits: list[QuantileFit | TailFit] = [*model.bulk_.quantiles, *filter(None, [model.tail_])]
+    for fit in fits:
+        size = fit.coefficients.shape
+        is_square = fit.covariance is None or fit.covariance.shape == size * 2
+        if not (is_square and fit.standard_errors.shape == fit.edf.shape == size):
+            raise ValueError("a fit's numbers differ in length")
+    provenance = model.provenance_
+    environment, counts = (
+        provenance["environment"],
+        (provenance["rows"], provenance["dropped_rows"]),
+    )
+    if not all(isinstance(each, int) for each in counts):
+        raise ValueError("its numbers of rows are not numbers")
+    environment_line(environment), unpinned_warning(environment), model.parts_.remarks()
 
 
 def _acceptable_row(model: Regression) -> pd.DataFrame:

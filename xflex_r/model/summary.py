@@ -28,7 +28,7 @@ def summarise(parts: MethodFit, provenance: Provenance) -> str:
         *parts.remarks(),
         *_warning_lines(bulk.warnings + (tail.warnings if tail else [])),
         *_import_lines(provenance),
-        _environment_line(provenance["environment"]),
+        environment_line(provenance["environment"]),
     ]
     return "\n".join(lines)
 
@@ -59,7 +59,7 @@ def _bulk_table(bulk: BulkFit) -> list[str]:
             **_cells(bulk.design, fit.coefficients, fit.standard_errors, fit.edf),
             "total edf": f"{fit.edf.sum():.2f}",
             "log learning rate": f"{fit.log_rate:.3f}",
-            "converged": "yes" if fit.converged else "NO",
+            "converged": "yes" if fit.has_converged else "NO",
         }
         for fit in bulk.quantiles
     ]
@@ -118,7 +118,7 @@ def _import_lines(provenance: Provenance) -> list[str]:
     return lines
 
 
-def _environment_line(environment: Environment) -> str:
+def environment_line(environment: Environment) -> str:
     packages, blas = environment["r_packages"], environment["blas"]
     versions = ", ".join(f"{name} {packages[name]}" for name in ("qgam", "mgcv", "GJRM"))
     library = " ".join(map(str, filter(None, [blas["library"], blas["version"], blas["kernel"]])))

@@ -16,6 +16,8 @@ from xflex_r.model.formula.design import Design
 from xflex_r.model.formula.r_fit import fit_in_r
 from xflex_r.model.formula.terms import Formula
 
+_FLAT_SLOPE = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class QuantileFit:
@@ -23,8 +25,11 @@ class QuantileFit:
 
     Attributes:
         log_rate: qgam's log learning rate, ``lsig``.
+        converged: whether mgcv reported full convergence.
         covariance: of the coefficients: mgcv's ``Vp``.
         bandwidth: the width over which qgam smooths its loss.
+        gradient: the largest slope of mgcv's criterion in a log smoothing parameter, if the
+            coefficients converged.
         smooth_p_values: mgcv's, one for each smooth.
         search: the log rates that qgam's search tried, and then their losses.
     """
@@ -38,9 +43,15 @@ class QuantileFit:
     difference_from_r: float
     covariance: Floats | None = None
     bandwidth: float | None = None
+    gradient: float | None = None
     aic: float | None = None
     smooth_p_values: Floats | None = None
     search: Floats | None = None
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether the fit is at its optimum. mgcv also reports a failed step if it starts there."""
+        return self.converged or (self.gradient is not None and self.gradient < _FLAT_SLOPE)
 
     @classmethod
     def from_r(cls, level: float, described: Mapping[str, Any], difference: float) -> Self:
@@ -51,8 +62,15 @@ class QuantileFit:
             standard_errors=np.sqrt(np.maximum(np.diag(covariance), 0)),
             difference_from_r=difference,
             covariance=covariance,
-            **{name: described[name] for name in ("coefficients", "edf", "smooth_p_values", "search")},
-            **{name: described[name].item() for name in ("log_rate", "converged", "bandwidth", "aic")},
+            gradient=None if described["gradient"] is None else described["gradient"].item(),
+            **{
+                name: described[name]
+                for name in ("coefficients", "edf", "smooth_p_values", "search")
+            },
+            **{
+                name: described[name].item()
+                for name in ("log_rate", "converged", "bandwidth", "aic")
+            },
         )
 
 

@@ -18,7 +18,15 @@ from functools import lru_cache, reduce
 from typing import Any
 
 from xflex_r.errors import FormulaError, did_you_mean
-from xflex_r.model.formula.terms import Formula, Interaction, Offset, Smooth, Term, Variable
+from xflex_r.model.formula.terms import (
+    Formula,
+    Interaction,
+    Offset,
+    Smooth,
+    Term,
+    Variable,
+    quote_name,
+)
 from xflex_r.model.formula.variables import VariableReader
 
 MAX_LENGTH = 4000
@@ -46,6 +54,12 @@ def parse_formula(text: str) -> Formula:
     if len(text) > MAX_LENGTH:
         raise FormulaError(f"A formula may have at most {MAX_LENGTH:,} characters.")
     return _parse(text)
+
+
+def with_response(text: str, response: str) -> str:
+    """Return a formula's text with another column before its ``~``."""
+    tilde = next(token for token in _Parser(text).tokens if token[:2] == ("symbol", "~"))
+    return f"{quote_name(response)} {text[tilde.position :]}"
 
 
 @lru_cache(maxsize=256)

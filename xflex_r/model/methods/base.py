@@ -178,7 +178,7 @@ class MethodFit(ABC):
 
     def bulk_warnings(self) -> list[XFlexWarning]:
         """Return a warning if some level's regression did not converge."""
-        if not (levels := [each.level for each in self.bulk.quantiles if not each.converged]):
+        if not (levels := [each.level for each in self.bulk.quantiles if not each.has_converged]):
             return []
         return [
             XFlexWarning(

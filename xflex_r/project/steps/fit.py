@@ -5,21 +5,23 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
 from xflex_r import evaluation
-from xflex_r.errors import FitError, ModelFileError, ShortfallWarning, listing
+from xflex_r.errors import FitError, InputError, ModelFileError, ShortfallWarning, listing
 from xflex_r.model import DistrictModels, Model, XFlexForecast, load
+from xflex_r.model.formula.grammar import parse_formula, with_response
 from xflex_r.model.formula.proposal import propose_formulas
-from xflex_r.notices import warn
+from xflex_r.notices import give, warn
 from xflex_r.project import names
 from xflex_r.project.config.districts import named, own_keys
 from xflex_r.project.config.messages import in_project_terms, key_name
 from xflex_r.project.config.settings import Formulas, Settings
 from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.steps.members import forecast_columns
+from xflex_r.project.steps.screen import already_screened, history_units
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.names import find_column
 from xflex_r.storage import write_text
@@ -42,16 +44,20 @@ def fit(job: Job) -> Work:
     settings, table = job.settings, _selection(job)
     if table and table.is_dir():
         table = job.project.file("model.selection", f"{settings.model.selection}/selection.csv")
+    saved = settings.model.file and job.project.file("model.file", settings.model.file)
 
     def write() -> None:
         training = job.results.training
         # Messages then name a row by its date.
         days = training.set_axis(training["date"].astype(str).rename(None))
-        if settings.model.auto:
-            model = _fit_automatic(job, days)
-        else:
-            unfitted = DistrictModels(overrides=_unfitted_models(settings, training, table))
-            model = _with_last_good(job, unfitted.fit(days, executor=job.executor))
+        with already_screened(job):
+            if saved:
+                model = _for_the_project(load(saved), training)
+            elif settings.model.auto:
+                model = _fit_automatic(job, days)
+            else:
+                unfitted = DistrictModels(overrides=_unfitted_models(settings, training, table))
+                model = _with_last_good(job, unfitted.fit(days, executor=job.executor))
         if model.failures_ and not settings.forecast.given:  # Else the board says it.
             first = next(iter(model.failures_.values()))
             warn(
@@ -62,7 +68,7 @@ def fit(job: Job) -> Work:
         model.save(job.folder / names.MODEL)
         write_text(job.folder / names.SUMMARY, f"{model.summary()}\n")
 
-    keys = {
+    keys: dict[str, Any] = {
         "model": settings.model.model_dump(exclude={"selection", "refit_days"}),
         "districts": dict(own_keys(settings, Formulas.model_fields)),
     }
@@ -70,7 +76,45 @@ def fit(job: Job) -> Work:
         keys["forecast"] = settings.forecast.model_dump(
             include={"table", "files", "product", "fetch"}
         )
-    return Work(write, keys, [table] if table else [])
+    if units := history_units(job):
+        keys["units"] = units
+    return Work(write, keys, [each for each in (table, saved) if each])
+
+
+def _for_the_project(model: Model, training: pd.DataFrame) -> Model:
+    """Return a saved model as it is, under the project's names for its districts and counts."""
+    districts = list(training["district"].unique())
+    for column in model.columns:
+        find_column(training, column, source="the training table, for model.file")
+    if not any(map(model.covers, districts)):
+        raise InputError(
+            f"model.file has the districts {listing(model.districts_)}, and the project has "
+            f"{listing(districts)}."
+        )
+    if not model.templates:
+        if model.by is None or model.responses != [names.RESPONSE]:
+            raise InputError(
+                "An automatic model in model.file must be fitted on a table with the columns "
+                f"'district' and {names.RESPONSE!r}."
+            )
+        return model
+    if model.by is None and len(districts) > 1:
+        warn(f"model.file holds one model, so it forecasts all {len(districts):,} districts alike.")
+    own = {name: _of_faults(model, name) for name in districts if model.covers(name)}
+    failures = {n: model.failure(n) or "model.file lacks it." for n in districts if n not in own}
+    network = DistrictModels.from_fitted(own, failures=failures)
+    network.climate_ = model.climate_
+    for warning in network.fit_warnings():
+        give(warning)
+    return network
+
+
+def _of_faults(model: Model, district: str) -> XFlexForecast:
+    """Return a district's model, with the project's name for the counts."""
+    stored = model.model_for(district).to_dict()
+    settings = stored["specification"]
+    settings["bulk"] = with_response(settings["bulk"], names.RESPONSE)
+    return XFlexForecast.from_dict(stored)
 
 
 def _selection(job: Job) -> Path | None:
@@ -104,7 +148,7 @@ def _with_last_good(job: Job, model: Model) -> Model:
     """Give each district whose fit failed its earlier model."""
     failures = {name: in_project_terms(why) for name, why in model.failures_.items()}
     last = _last_model(job, model)
-    earlier = last.models_ if last else ByDistrict()
+    earlier = last.regressions_ if last else ByDistrict()
     kept = {name: earlier[name] for name in failures if name in earlier}
     for name in kept:
         why = failures.pop(name)
@@ -113,11 +157,13 @@ def _with_last_good(job: Job, model: Model) -> Model:
             category=ShortfallWarning,
         )
     models = {
-        name: (kept.get(name) or model.models_[name])
+        name: cast("XFlexForecast", kept.get(name) or model.regression_for(name))
         for name in model.districts_
         if name not in failures
     }
-    return DistrictModels.from_fitted(models, failures=failures)
+    network = DistrictModels.from_fitted(models, failures=failures)
+    network.climate_ = model.climate_
+    return network
 
 
 def _unfitted_models(
@@ -142,7 +188,9 @@ def _unfitted_models(
         spec = model.specification
         needs = {
             "bulk": [spec.response, *spec.bulk_formula.columns],
-            "tail": spec.tail_formula.columns,
+            "tail": parse_formula(spec.tail or "~ 1").columns,
+            "shape": parse_formula(spec.shape or "~ 1").columns,
+            "weights": [spec.weights] if spec.weights else [],
         }
         for formula, columns in needs.items():
             for column in columns:
