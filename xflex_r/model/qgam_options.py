@@ -41,7 +41,8 @@ def checked_knots(given: Any, formulas: Iterable[Formula]) -> Knots:
     for name, _ in found:
         if name not in smoothed:
             raise InputError(
-                Setting("knots"), f" names {name!r}, which no smooth has.{did_you_mean(name, smoothed)}"
+                Setting("knots"),
+                f" names {name!r}, which no smooth has.{did_you_mean(name, smoothed)}",
             )
     return tuple((name, checked_numbers("knots", places)) for name, places in found)
 

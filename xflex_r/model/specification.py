@@ -12,7 +12,11 @@ from xflex_r.model import methods
 from xflex_r.model.formula.grammar import parse_formula
 from xflex_r.model.formula.terms import Formula, Knots, Offset
 from xflex_r.model.qgam_options import (
-    Pairs, arg_gam_for_r, checked_arg_gam, checked_knots, checked_numbers,
+    Pairs,
+    arg_gam_for_r,
+    checked_arg_gam,
+    checked_knots,
+    checked_numbers,
 )
 
 FAMILIES = ("DGP", "DGP0", "DGPII")
@@ -97,7 +101,8 @@ class Specification:
                 object.__setattr__(self, name, values := checked_numbers(name, given))
                 if len(values) not in (1, len(self.fitted_levels)):
                     raise InputError(
-                        Setting(name), f" takes one number, or one for each of {self.fitted_levels}."
+                        Setting(name),
+                        f" takes one number, or one for each of {self.fitted_levels}.",
                     )
         if self.err and not all(0 < each <= 1 for each in self.err):
             raise InputError(Setting("err"), f" must lie between 0 and 1, not {self.err}.")
@@ -199,7 +204,7 @@ class Specification:
 
     @property
     def log_rates(self) -> str | None:
-        """The source of qgam's learning rates: ``"plug-in"``, or None for its search or ``lsig``."""
+        """The learning rates: ``"plug-in"``, or None for its search or ``lsig``."""
         if self.lsig:
             return None
         return None if methods.fit_class(self.method).SEARCHES and not self.quick else "plug-in"

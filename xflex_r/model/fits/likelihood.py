@@ -150,7 +150,9 @@ class TailLikelihood(PenalisedLikelihood):
 
     @property
     def shape_terms(self) -> int:
-        return int(self.family != "DGP0") if self.shape_matrix is None else self.shape_matrix.shape[1]
+        return (
+            int(self.family != "DGP0") if self.shape_matrix is None else self.shape_matrix.shape[1]
+        )
 
     def shape(self, coefficients: Floats) -> float:
         """Return xi; its mean over the rows, where it varies."""
@@ -198,13 +200,17 @@ def shape_of(family: str, predictor: Floats) -> Floats:
     return np.zeros_like(predictor) if family == "DGP0" else predictor
 
 
-def cell_hazards(counts: Floats, xi: float | Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
+def cell_hazards(
+    counts: Floats, xi: float | Floats, scale: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Return the cumulative hazard at k and at k + 1, and its slopes in xi and in log scale."""
     t = np.stack([counts, counts + 1]) / scale
     hazard = cumulative_hazard(t, xi, 1.0)
     by_scale = -t / (1 + xi * t)
     series = t * t * (-1 / 2 + xi * t * (2 / 3 - xi * t * 3 / 4))
-    by_shape = np.where(np.abs(xi * t) < 1e-3, series, (-by_scale - hazard) / np.where(xi == 0, 1.0, xi))
+    by_shape = np.where(
+        np.abs(xi * t) < 1e-3, series, (-by_scale - hazard) / np.where(xi == 0, 1.0, xi)
+    )
     return hazard, by_shape, by_scale
 
 

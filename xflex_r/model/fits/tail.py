@@ -204,12 +204,16 @@ def fit_tail(
     if shape_design and likelihood.shape_matrix is not None:
         require_identifiable(shape_design, likelihood.shape_matrix)
         shape_design.verify(fitted.probe, answer["shape"]["coefficients"], answer["shape"]["probe"])
-        penalties = [np.pad(each, (0, design.size)) for each in answer["shape"]["penalties"]] + penalties
+        penalties = [
+            np.pad(each, (0, design.size)) for each in answer["shape"]["penalties"]
+        ] + penalties
     if (repair := fault_of(gjrm, likelihood)) is None:
         best, difference = gjrm, fitted.verify(gjrm, skip=likelihood.shape_terms)
         if shape_design:
             own = gjrm["coefficients"][: shape_design.size]
-            difference = max(difference, shape_design.verify(fitted.probe, own, gjrm["shape_probe"]))
+            difference = max(
+                difference, shape_design.verify(fitted.probe, own, gjrm["shape_probe"])
+            )
     elif strict:
         raise FitError(
             f"GJRM's tail fit is refused: {repair}. Without ",

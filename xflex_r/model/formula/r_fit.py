@@ -63,7 +63,7 @@ def row_weights(formula: Formula, frame: pd.DataFrame) -> Floats | None:
 def gam_options(
     formula: Formula, frame: pd.DataFrame, names: Callable[[Variable], str]
 ) -> dict[str, Any]:
-    """Return the ``weights`` and ``knots`` that mgcv and GJRM both take, as far as there are any."""
+    """Return the ``weights`` and ``knots`` that mgcv and GJRM both take, if there are any."""
     smoothed = {str(each): each for smooth in formula.smooths for each in smooth.variables}
     knots = {names(smoothed[name]): places for name, places in formula.knots if name in smoothed}
     options = {"weights": row_weights(formula, frame), "knots": knots or None}
@@ -112,7 +112,11 @@ def fit_in_r(
         "columns": {**covariates.for_r(values), "y": response},
         "probe": covariates.for_r(probe),
         "options": gam_options(formula, frame, covariates.aliases.__getitem__),
-        **({"shape_terms": covariates.terms_for_r(formula.shape_terms)} if formula.shape_terms else {}),
+        **(
+            {"shape_terms": covariates.terms_for_r(formula.shape_terms)}
+            if formula.shape_terms
+            else {}
+        ),
         **{name: value for name, value in arguments.items() if value is not None},
     }
     try:

@@ -103,7 +103,9 @@ class Variable:
             text = f"I({text}{self.function})"
         elif self.function:
             text = f"{self.function}({text})"
-        return f"{self.expansion.function}({text}, {self.expansion.size})" if self.expansion else text
+        return (
+            f"{self.expansion.function}({text}, {self.expansion.size})" if self.expansion else text
+        )
 
 
 #: Gives a variable as R should see it: an alias, or a call.
@@ -222,7 +224,9 @@ class Smooth:
         return tuple(5 ** len(margin) for margin in self.margins)
 
     def for_r(self, naming: Naming) -> dict[str, Any]:
-        options = {name: getattr(self, name) for name in ("k", "bs", "m", "fx", "d", "sp", "pc", "id")}
+        options = {
+            name: getattr(self, name) for name in ("k", "bs", "m", "fx", "d", "sp", "pc", "id")
+        }
         return {
             "smooth": self.function,
             "variables": _named(self.variables, naming),

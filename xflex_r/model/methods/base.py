@@ -182,9 +182,9 @@ class MethodFit(ABC):
             return []
         return [
             XFlexWarning(
-                f"qgam did not converge at the level{'s' * (len(levels) > 1)} {listing(levels, 9)}, "
-                "so the quantiles may be inexact. Check them with `xflex-r diagnose`, and try a "
-                "smaller k or fewer terms."
+                f"qgam did not converge at the level{'s' * (len(levels) > 1)} "
+                f"{listing(levels, 9)}, so the quantiles may be inexact. Check them with "
+                "`xflex-r diagnose`, and try a smaller k or fewer terms."
             )
         ]
 

@@ -102,7 +102,9 @@ class CalibratedFit(MethodFit):
         if zeros < _MANY_ZEROS:
             return 0.0
         log_quantiles = self._log_quantiles(data.frame)
-        return _root(lambda edge: zeros - np.mean(shares * self._spliced(log_quantiles, edge).cdf(0)), 0.9)
+        return _root(
+            lambda edge: zeros - np.mean(shares * self._spliced(log_quantiles, edge).cdf(0)), 0.9
+        )
 
     def _log_quantiles(self, frame: pd.DataFrame) -> Floats:
         numbers = self.calibration

@@ -39,7 +39,9 @@ class PaperFit(MethodFit):
         levels: Sequence[float],
         timeout: float | None,
     ) -> BulkFit:
-        if (zeros := np.mean(data.counts == 0)) >= 0.5 and not (specification.quick or specification.lsig):
+        if (zeros := np.mean(data.counts == 0)) >= 0.5 and not (
+            specification.quick or specification.lsig
+        ):
             warn(
                 f"{zeros:.0%} of the counts are zero, and on such data the paper's method can "
                 "take many minutes. With ",
