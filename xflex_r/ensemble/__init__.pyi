@@ -2,9 +2,9 @@ from . import network as network
 from .bands import Bands as Bands
 from .combination import COMBINATIONS as COMBINATIONS
 from .coverage import WholeRun as WholeRun
+from .learned import LearnedWeights as LearnedWeights
 from .outlook import EnsembleForecast as EnsembleForecast
 from .outlook import forecast as forecast
 from .tables import predict_table as predict_table
 from .today import Today as Today
-from .weights import LearnedWeights as LearnedWeights
 from .weights import learn_weights as learn_weights

@@ -24,7 +24,7 @@ from xflex_r.notices import warn
 from xflex_r.schema.members import HRES
 
 if TYPE_CHECKING:
-    from xflex_r.ensemble.weights import LearnedWeights
+    from xflex_r.ensemble.learned import LearnedWeights
 
 COMBINATIONS = ("quantile", "mixture", "em", "beta")
 LEARNED = ("em", "beta")

@@ -53,7 +53,7 @@ from xflex_r.schema.members import describe, group_forecasts
 if TYPE_CHECKING:
     import xarray as xr
 
-    from xflex_r.ensemble.weights import LearnedWeights
+    from xflex_r.ensemble.learned import LearnedWeights
     from xflex_r.features.bias import BiasCorrection
 
 

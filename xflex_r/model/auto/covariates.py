@@ -9,16 +9,16 @@ import numpy as np
 
 from xflex_r.arrays import Floats, Rows
 from xflex_r.features.history import Recollection, find_single, recall, storm_traces
+from xflex_r.model.auto.blueprint import Blueprint
 from xflex_r.model.auto.climate import Climate, transformed
 from xflex_r.model.auto.occasions import Occasions
-from xflex_r.model.auto.recipe import Recipe
 from xflex_r.model.auto.sites import Site
 from xflex_r.model.auto.terms import NEARBY_COUNTS, calendar_covariates, weather_covariates
 
 _LIMIT = 4.0
 
 
-class Covariates(NamedTuple):
+class Predictors(NamedTuple):
     """Each row's age of the last count, what it recalls of the counts, and every covariate."""
 
     age: Floats
@@ -29,10 +29,10 @@ class Covariates(NamedTuple):
 class Surroundings:
     """The sites of a network, as arrays. A neighbour that is not among them is absent."""
 
-    def __init__(self, recipe: Recipe, sites: Mapping[str, Site]) -> None:
-        self.recipe, self.names = recipe, list(sites)
+    def __init__(self, blueprint: Blueprint, sites: Mapping[str, Site]) -> None:
+        self.blueprint, self.names = blueprint, list(sites)
         self.pasts = [each.past for each in sites.values()]
-        shape = len(sites), len(recipe.variables)
+        shape = len(sites), len(blueprint.variables)
         self.centre = np.array([each.climate.centre for each in sites.values()]).reshape(shape)
         self.spread = np.array([each.climate.spread for each in sites.values()]).reshape(shape)
         places = {name: at for at, name in enumerate(sites)}
@@ -49,41 +49,46 @@ class Surroundings:
         """Return today's weather and yesterday's, side by side, relative to each row's climate."""
         centre, spread = self.centre[occasions.district], self.spread[occasions.district]
         both = (
-            transformed(self.recipe.variables, e) for e in (occasions.today, occasions.yesterday)
+            transformed(self.blueprint.variables, e) for e in (occasions.today, occasions.yesterday)
         )
         return np.hstack([(each - centre) / spread for each in both])
 
     def scores(self, occasions: Occasions) -> Floats:
         """Return the standard scores, with their blanks filled."""
-        return self.recipe.association.fill(self.standard_scores(occasions))
+        return self.blueprint.association.fill(self.standard_scores(occasions))
 
     def beside(self, occasions: Occasions) -> Rows:
         """Return each row's neighbours' rows, as ``(neighbours, rows)``; -1 where there is none."""
         district = occasions.district
-        if occasions.timing is None or self.recipe.nearby.keys() <= set(NEARBY_COUNTS):
+        if occasions.timing is None or self.blueprint.nearby.keys() <= set(NEARBY_COUNTS):
             return np.zeros((0, len(district)), np.intp)
         start = occasions.timing.slot * len(self.names)
         rows = find_single(start + district, start + self.neighbours[:, district])
-        is_usable = ~self.recipe.windless(occasions.today)[rows] & (self.weights[:, district] > 0)
+        is_usable = ~self.blueprint.windless(occasions.today)[rows] & (
+            self.weights[:, district] > 0
+        )
         return np.where(is_usable, rows, -1)
 
     def weather(self, district: Rows, scores: Floats, beside: Rows) -> dict[str, Floats]:
         """Return the covariates that come from the weather, the neighbours' among them."""
-        recipe, climate = self.recipe, Climate(self.centre[district].T, self.spread[district].T)
-        made = weather_covariates(recipe.variables, scores, climate, recipe.association)
+        blueprint, climate = (
+            self.blueprint,
+            Climate(self.centre[district].T, self.spread[district].T),
+        )
+        made = weather_covariates(blueprint.variables, scores, climate, blueprint.association)
         weights = self.weights[: len(beside), district] * (beside >= 0)
-        for name in recipe.nearby.keys() - NEARBY_COUNTS:
+        for name in blueprint.nearby.keys() - NEARBY_COUNTS:
             made[f"nearby {name}"] = self._news(name, made[name], made[name][beside], weights)
         return made
 
     def _news(self, name: str, own: Floats, theirs: Floats, weights: Floats) -> Floats:
         """Return what the neighbours add to a district's own value. An absent one adds nothing."""
-        news = np.sum(weights * (theirs - self.recipe.nearby[name] * own), axis=0)
+        news = np.sum(weights * (theirs - self.blueprint.nearby[name] * own), axis=0)
         return np.clip(news, -_LIMIT, _LIMIT)
 
     def covariates(
         self, district: Rows, days: Rows | None, until: Rows | None, weather: Mapping[str, Floats]
-    ) -> Covariates:
+    ) -> Predictors:
         """Join the weather's covariates to those of the calendar and of the counts up to a day.
 
         With no days, each row is an ordinary one, at the latest level.
@@ -100,14 +105,14 @@ class Surroundings:
             distinct, day = np.unique(days, return_inverse=True)
             calendar = {name: each[day] for name, each in calendar_covariates(distinct).items()}
             age = days - 1 - known.last_day
-        return Covariates(age, known, {"one": one, **past, **calendar, **weather})
+        return Predictors(age, known, {"one": one, **past, **calendar, **weather})
 
     def _recall(self, district: Rows, until: Rows) -> tuple[Recollection, dict[str, Floats]]:
         """Return what is known of the counts, and their covariates. Members share both."""
         size, histories = len(self.names), [each.history for each in self.pasts]
         keys, row = np.unique(until * size + district, return_inverse=True)
         until, district = np.divmod(keys, size)
-        read = [name for name in NEARBY_COUNTS if name in self.recipe.nearby]
+        read = [name for name in NEARBY_COUNTS if name in self.blueprint.nearby]
         # The first of these is the district itself.
         asked = np.vstack([district, self.neighbours[:, district]])[: None if read else 1]
         every = recall(histories, asked.ravel(), np.tile(until, len(asked)))

@@ -48,6 +48,3 @@ class DistrictFit(Site):
             list(stored["lenders"]),
             dict(stored["ranges"]),
         )
-
-
-District = DistrictFit

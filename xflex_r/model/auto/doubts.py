@@ -35,7 +35,7 @@ def log_age(reading: Reading, district: int, rows: Rows) -> LogAge:
 def doubts(reading: Reading, frame: pd.DataFrame) -> Iterator[tuple[int, XFlexWarning]]:
     """Yield each doubt, after the position of its district."""
     timing, weather = reading.timing, reading.table.weather
-    windless, blank = reading.recipe.windless(weather), np.isnan(weather)
+    windless, blank = reading.blueprint.windless(weather), np.isnan(weather)
     for at, rows in by_district(reading.district):
         if timing is None:
             undated = "The table has no column 'date', so each row is taken as an ordinary day."
@@ -63,7 +63,9 @@ def doubts(reading: Reading, frame: pd.DataFrame) -> Iterator[tuple[int, XFlexWa
 def _lost_columns(reading: Reading, days: Rows, blank: np.ndarray) -> Iterator[ShortfallWarning]:
     distinct, day = np.unique(days, return_inverse=True)
     lost = np.array([np.bincount(day, ~each) == 0 for each in blank.T])
-    names = [v.column for v, gone in zip(reading.recipe.variables, lost, strict=True) if gone.any()]
+    names = [
+        v.column for v, gone in zip(reading.blueprint.variables, lost, strict=True) if gone.any()
+    ]
     if names:
         yield ShortfallWarning(
             f"No member has {listing(dict.fromkeys(names))} on {lost.any(axis=0).sum():,} of "
@@ -74,10 +76,10 @@ def _lost_columns(reading: Reading, days: Rows, blank: np.ndarray) -> Iterator[S
 def _absent_neighbours(reading: Reading) -> Iterator[tuple[int, XFlexWarning]]:
     """Name the neighbours of which the table has no weather at all."""
     around = reading.around
-    if reading.timing is None or reading.recipe.nearby.keys() <= set(NEARBY_COUNTS):
+    if reading.timing is None or reading.blueprint.nearby.keys() <= set(NEARBY_COUNTS):
         return
     is_given = np.zeros(len(around.names), bool)
-    is_given[reading.district[~reading.recipe.windless(reading.table.weather)]] = True
+    is_given[reading.district[~reading.blueprint.windless(reading.table.weather)]] = True
     lacks = (around.weights > 0) & ~is_given[around.neighbours] & is_given
     absent = listing([around.names[at] for at in np.unique(around.neighbours[lacks])])
     for at in np.flatnonzero(lacks.any(axis=0)).tolist():

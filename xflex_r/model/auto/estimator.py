@@ -24,13 +24,13 @@ from xflex_r.errors import (
     listing,
 )
 from xflex_r.model.auto import summary
+from xflex_r.model.auto.blueprint import Blueprint
 from xflex_r.model.auto.district import DistrictFit
 from xflex_r.model.auto.doubts import doubts, log_age
 from xflex_r.model.auto.fitting import SHORT_RECORD
-from xflex_r.model.auto.occasions import Table, by_district, counts_or_blanks
+from xflex_r.model.auto.occasions import Contents, by_district, counts_or_blanks
 from xflex_r.model.auto.plan import Failure, Fitted, Plan, one_a_day, run_plans
 from xflex_r.model.auto.reading import FittedNetwork, Reading
-from xflex_r.model.auto.recipe import Recipe
 from xflex_r.model.auto.sites import Past, Site, read_site
 from xflex_r.model.auto.terms import slots_of
 from xflex_r.model.auto.variables import read_weather
@@ -119,7 +119,7 @@ class AutoForecast(Model):
         self._districts: ByDistrict[DistrictFit] = ByDistrict({})
         #: The neighbours of a lone model's district, whose counts it still reads.
         self._others: dict[str, Site] = {}
-        self._shared: Recipe | None = None
+        self._shared: Blueprint | None = None
         self._arrays: FittedNetwork | None = None
         self._sources: dict[str, list[str]] = {}
         self.failures_: dict[str, str] = {}
@@ -277,7 +277,7 @@ class AutoForecast(Model):
         }
         if not districts:
             _give_up(errors)
-        self.by, self._shared = by, fitted.network.recipe
+        self.by, self._shared = by, fitted.network.blueprint
         self._hold(districts, {})
         self.failures_ = {name: Message(error) for name, error in errors.items()}
         self.evidence_, self.unused_ = fitted.network.evidence, dict(plan.unused)
@@ -295,7 +295,7 @@ class AutoForecast(Model):
     @property
     def _network(self) -> FittedNetwork:
         if self._arrays is None:
-            self._arrays = FittedNetwork(self._recipe, self._districts, self._others)
+            self._arrays = FittedNetwork(self._blueprint, self._districts, self._others)
         return self._arrays
 
     def fit_warnings(self) -> list[XFlexWarning]:
@@ -341,7 +341,7 @@ class AutoForecast(Model):
         return self._districts[name if self.by else next(iter(self._districts))]
 
     @property
-    def _recipe(self) -> Recipe:
+    def _blueprint(self) -> Blueprint:
         if self._shared is None:
             raise NotFittedError("The model has not been fitted. Call fit(data) first.")
         return self._shared
@@ -349,7 +349,7 @@ class AutoForecast(Model):
     @property
     def columns(self) -> list[str]:
         """The weather that ``predict`` needs, the leading wind first. Before a fit, ``weather``."""
-        return list(self._recipe.columns) if self._districts else list(as_names(self.weather))
+        return list(self._blueprint.columns) if self._districts else list(as_names(self.weather))
 
     def columns_for(self, district: str) -> list[str]:
         """Return the leading wind, without which a member is missing. Other blanks are filled.
@@ -358,7 +358,7 @@ class AutoForecast(Model):
             district: its name, in any letter case.
         """
         self.regression_for(district)
-        return [v.column for v in self._recipe.variables if v.slot == "wind"]
+        return [v.column for v in self._blueprint.variables if v.slot == "wind"]
 
     @property
     def responses(self) -> list[str]:
@@ -472,7 +472,7 @@ class AutoForecast(Model):
         def read(rows: Rows) -> tuple[Floats, Floats]:
             part = frame.iloc[rows]
             counts = counts_or_blanks(columns.column(part, self.responses[0]))
-            return counts, read_weather(part, self._recipe.variables)
+            return counts, read_weather(part, self._blueprint.variables)
 
         (counts, weather), first = self._naming_errors(groups, read), 0
         for name, rows in groups.items():
@@ -505,10 +505,10 @@ class AutoForecast(Model):
             district[rows] = places[name]
         labels = np.array(names, object)[district]
 
-        def read(rows: Rows) -> Table:
+        def read(rows: Rows) -> Contents:
             own = slice(None) if len(rows) == len(frame) else rows
-            return Table.read(
-                frame.iloc[own], labels[own], self._recipe.variables, self.responses[0]
+            return Contents.read(
+                frame.iloc[own], labels[own], self._blueprint.variables, self.responses[0]
             )
 
         return Reading(network, district, self._naming_errors(groups, read), frame.index)
@@ -649,7 +649,7 @@ class AutoForecast(Model):
     def summary(self) -> str:
         """Return what was chosen and why, and then each district's fit."""
         parts: list[object] = [
-            summary.describe_choices(self._recipe, self.evidence_, self._sources, self.unused_)
+            summary.describe_choices(self._blueprint, self.evidence_, self._sources, self.unused_)
         ]
         borrowers = self.borrowers_
         for name, each in self._districts.items():
@@ -657,7 +657,7 @@ class AutoForecast(Model):
             parts += [
                 "\n\n",
                 heading,
-                summary.describe_district(self._recipe, each, borrowers.get(name)),
+                summary.describe_district(self._blueprint, each, borrowers.get(name)),
             ]
         for name, why in self.failures_.items():
             parts += [f"\n\n== {name} ==\nNot fitted. ", why]
@@ -682,7 +682,7 @@ class AutoForecast(Model):
         return {
             "settings": {"weather": weather, "by": self._given_by, "response": self.response},
             "by": self.by,
-            "recipe": encode(self._recipe),
+            "recipe": encode(self._blueprint),
             "evidence": self.evidence_,
             "sources": self._sources,
             "unused": self.unused_,
@@ -699,7 +699,7 @@ class AutoForecast(Model):
             stored: the plain data.
         """
         model = cls(**stored["settings"])
-        model._shared = decode(Recipe, stored["recipe"])
+        model._shared = decode(Blueprint, stored["recipe"])
         model._hold(
             {name: DistrictFit.from_dict(each) for name, each in stored["fitted"].items()},
             {name: read_site(each) for name, each in stored.get("others", {}).items()},

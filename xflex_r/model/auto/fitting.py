@@ -12,14 +12,14 @@ import pandas as pd
 from xflex_r.arrays import Floats, Rows
 from xflex_r.codec import encode
 from xflex_r.errors import InputError
-from xflex_r.model.auto.causes import Causes, Normal, Sample, log_total, regress, unseen_logs
+from xflex_r.model.auto.blueprint import Blueprint
+from xflex_r.model.auto.causes import Causes, Normal, Sample, regress, unseen_logs
 from xflex_r.model.auto.climate import Association, Climate, DatedWeather, learn_climates
-from xflex_r.model.auto.covariates import Covariates, Surroundings
+from xflex_r.model.auto.covariates import Predictors, Surroundings
 from xflex_r.model.auto.neighbours import choose_neighbours
 from xflex_r.model.auto.occasions import Occasions
-from xflex_r.model.auto.recipe import Recipe
 from xflex_r.model.auto.sites import Past, Site
-from xflex_r.model.auto.spread import Spread, spread_formula, spread_table
+from xflex_r.model.auto.spread import Spread, spread_columns, spread_formula
 from xflex_r.model.auto.terms import ALWAYS, NEARBY_FAULTS, RECENT_FAULTS, TERMS, Term, slots_of
 from xflex_r.model.auto.variables import WINDS, WeatherColumn
 
@@ -29,7 +29,8 @@ SPREAD_AGES = (0, 2, 45)
 FEWEST_DAYS, FEWEST_NETWORK_DAYS = 14, 90
 #: A district with fewer days borrows others', until together they have ``_ENOUGH_DAYS``.
 SHORT_RECORD, _ENOUGH_DAYS = 365, 1000
-_DAYS_FOR_SEASON = 540
+#: In a model with paths, and in one of release 0.2.
+_DAYS_FOR_SEASON, _EARLIER_DAYS_FOR_SEASON = 450, 540
 _MOST_POOLED = 24
 #: How far a district may differ from the network, as a share of the priors' spread. A short
 #: record may differ less, as its one storm would otherwise set its response to all.
@@ -54,7 +55,7 @@ class Network:
         evidence: each candidate group's log Bayes factor.
     """
 
-    recipe: Recipe
+    blueprint: Blueprint
     climates: dict[str, Climate]
     neighbours: dict[str, dict[str, float]]
     coefficients: Floats
@@ -66,14 +67,14 @@ class Network:
         """Return the districts, with those of the ``variables`` that the fit kept."""
         return {
             name: Site(past, self.climates[name], self.neighbours[name])
-            for name, past in _narrowed(pasts, variables, self.recipe.variables).items()
+            for name, past in _narrowed(pasts, variables, self.blueprint.variables).items()
         }
 
 
-def training_days(recipe: Recipe, past: Past) -> Rows:
+def training_days(blueprint: Blueprint, past: Past) -> Rows:
     """Return the days that have a count and some wind."""
     days = past.history.days
-    return days[~recipe.windless(past.weather.on(days))]
+    return days[~blueprint.windless(past.weather.on(days))]
 
 
 def _narrowed(
@@ -103,20 +104,22 @@ def fit_network(
     neighbours = choose_neighbours({n: p.history for n, p in pasts.items()}) if paths else alone
     pool = _Pool(variables, _candidates(variables, pasts, paths), pasts, neighbours, paths)
     evidence = _evidence(pool)
-    terms = [t for t in pool.recipe.terms if t.group in ALWAYS or evidence[t.group] > 0]
+    terms = [t for t in pool.blueprint.terms if t.group in ALWAYS or evidence[t.group] > 0]
     needed = {slot for term in terms for slot in slots_of(term.group)}
     if "wind" in needed and any(np.isnan(p.weather.values[:, 0]).any() for p in pasts.values()):
         needed |= set(WINDS[:2])  # to fill the leading wind's blanks
     kept = [each for each in variables if each.slot in needed]
     neighbours = neighbours if _read_nearby(terms) else alone
     pool = _Pool(kept, terms, _narrowed(pasts, variables, kept), neighbours, paths)
-    terms, coefficients = pool.recipe.terms, []
+    terms, coefficients = pool.blueprint.terms, []
     shift = np.zeros(len(terms))
     for age in AGES:
         prior = _prior(terms, age)
         coefficients.append(regress(pool.sample(age), prior, prior.mean + shift, pool.weight).mode)
         shift = coefficients[-1] - prior.mean
-    return encode(Network(pool.recipe, pool.climates, neighbours, np.array(coefficients), evidence))
+    return encode(
+        Network(pool.blueprint, pool.climates, neighbours, np.array(coefficients), evidence)
+    )
 
 
 def _candidates(
@@ -125,11 +128,12 @@ def _candidates(
     counted = np.unique(np.concatenate([each.history.days for each in pasts.values()]))
     slots = {each.slot for each in variables}
     freedom = 1.0 if len(counted) >= SHORT_RECORD else _YOUNG_NETWORK_SPREAD
+    for_season = _DAYS_FOR_SEASON if paths else _EARLIER_DAYS_FOR_SEASON
     return [
         term._replace(spread=freedom * term.spread)
         for term in TERMS
         if slots >= set(slots_of(term.group))
-        and (term.group != "season" or len(counted) >= _DAYS_FOR_SEASON)
+        and (term.group != "season" or len(counted) >= for_season)
         and (paths or term.covariate not in _OF_LASTING_STORMS)
     ]
 
@@ -143,10 +147,13 @@ def _read_nearby(terms: Sequence[Term]) -> list[str]:
 class _Views:
     """A district's training days, as seen with counts of any age."""
 
-    def __init__(self, recipe: Recipe, sites: Mapping[str, Site], name: str) -> None:
-        self.recipe, self.around = recipe, Surroundings(recipe, with_neighbours(sites, [name]))
+    def __init__(self, blueprint: Blueprint, sites: Mapping[str, Site], name: str) -> None:
+        self.blueprint, self.around = (
+            blueprint,
+            Surroundings(blueprint, with_neighbours(sites, [name])),
+        )
         history, weather = past = sites[name].past
-        self.days = training_days(recipe, past)
+        self.days = training_days(blueprint, past)
         self.counts = history.counts[history.last_known(self.days)]
         every = Occasions.observed(self.around.pasts)
         scores, beside = self.around.scores(every), self.around.beside(every)
@@ -154,13 +161,13 @@ class _Views:
         made = self.around.weather(every.district, scores, beside)
         self.weather = {covariate: values[own] for covariate, values in made.items()}
 
-    def covariates(self, age: int) -> Covariates:
+    def covariates(self, age: int) -> Predictors:
         return self.around.covariates(0 * self.days, self.days, self.days - 1 - age, self.weather)
 
     def sample(self, age: int) -> tuple[Sample, Floats]:
         """Return the days for a regression, and their levels."""
         _, known, by_name = self.covariates(age)
-        causes = Causes.of(self.recipe.terms, by_name)
+        causes = Causes.of(self.blueprint.terms, by_name)
         return Sample(causes, np.log1p(self.counts) - known.level, 0 * self.days), known.level
 
 
@@ -181,12 +188,12 @@ class _Pool:
         names = sorted(pasts, key=lambda n: -worth[n] * len(pasts[n].history.days))[:_MOST_POOLED]
 
         size, nearby = 2 * len(variables), dict.fromkeys(_read_nearby(terms), 0.0)
-        recipe = Recipe(variables, Association(np.zeros(size), np.eye(size)), [], AGES)
-        around = Surroundings(recipe, {name: sites[name] for name in names})
+        blueprint = Blueprint(variables, Association(np.zeros(size), np.eye(size)), [], AGES)
+        around = Surroundings(blueprint, {name: sites[name] for name in names})
         association = Association.learn(around.standard_scores(Occasions.observed(around.pasts)))
-        recipe = Recipe(variables, association, terms, AGES, nearby, paths)
-        self.recipe = _with_slopes(recipe, sites, names)
-        self.views = [_Views(self.recipe, sites, name) for name in names]
+        blueprint = Blueprint(variables, association, terms, AGES, nearby, paths)
+        self.blueprint = _with_slopes(blueprint, sites, names)
+        self.views = [_Views(self.blueprint, sites, name) for name in names]
 
         days = np.concatenate([each.days for each in self.views])
         own = np.repeat([worth[name] for name in names], [len(each.days) for each in self.views])
@@ -207,25 +214,27 @@ def _worth(pasts: Mapping[str, Past]) -> dict[str, float]:
     return {name: float(share / busiest) ** 2 for name, share in shares.items()}
 
 
-def _with_slopes(recipe: Recipe, sites: Mapping[str, Site], names: Sequence[str]) -> Recipe:
+def _with_slopes(
+    blueprint: Blueprint, sites: Mapping[str, Site], names: Sequence[str]
+) -> Blueprint:
     """Learn what a district's own values tell of its neighbours'. Drop the terms with no news."""
-    made = [_Views(recipe, sites, n).covariates(0).by_name for n in names if sites[n].neighbours]
+    made = [_Views(blueprint, sites, n).covariates(0).by_name for n in names if sites[n].neighbours]
     slopes = {}
-    for name in recipe.nearby if made else ():
+    for name in blueprint.nearby if made else ():
         own, theirs = (np.concatenate([m[key] for m in made]) for key in (name, f"nearby {name}"))
         slope = float(own @ theirs / max(own @ own, 1e-9))
         if len(own) and np.std(theirs - slope * own) > _LEAST_NEWS:
             slopes[name] = slope
-    terms = [term for term in recipe.terms if slopes.keys() >= set(_read_nearby([term]))]
-    return replace(recipe, terms=terms, nearby=slopes)
+    terms = [term for term in blueprint.terms if slopes.keys() >= set(_read_nearby([term]))]
+    return replace(blueprint, terms=terms, nearby=slopes)
 
 
 def _evidence(pool: _Pool) -> dict[str, float]:
     """Return each group's log Bayes factor, at the age of the last count that favours it most."""
-    groups = np.array([term.group for term in pool.recipe.terms])
-    evidence = {term.group: -np.inf for term in pool.recipe.terms if term.group != "base"}
+    groups = np.array([term.group for term in pool.blueprint.terms])
+    evidence = {term.group: -np.inf for term in pool.blueprint.terms if term.group != "base"}
     for age in _CHOOSING_AGES:
-        prior = _prior(pool.recipe.terms, age)
+        prior = _prior(pool.blueprint.terms, age)
         posterior = regress(pool.sample(age), prior, prior.mean, pool.weight)
         for group, best in evidence.items():
             own = np.flatnonzero(groups == group)
@@ -258,26 +267,26 @@ def choose_lenders(pasts: Mapping[str, Past]) -> dict[str, list[str]]:
 
 
 def spread_rows(
-    recipe: Recipe, shared: Floats, sites: Mapping[str, Site], name: str, response: str
+    blueprint: Blueprint, shared: Floats, sites: Mapping[str, Site], name: str, response: str
 ) -> tuple[Floats, pd.DataFrame]:
     """Fit a district's coefficients. Return them, and the rows that they give to qgam and GJRM."""
-    views, coefficients, tables = _Views(recipe, sites, name), shared.copy(), []
+    views, coefficients, tables = _Views(blueprint, sites, name), shared.copy(), []
     freedom = _OWN_SPREAD if len(views.days) >= SHORT_RECORD else _SHORT_SPREAD
-    for at, age in enumerate(recipe.ages):
-        (sample, level), spread = views.sample(age), _prior(recipe.terms, age).spread
+    for at, age in enumerate(blueprint.ages):
+        (sample, level), spread = views.sample(age), _prior(blueprint.terms, age).spread
         if len(sites) > 1:  # A lone district is the network.
             start = shared[at] + (coefficients - shared)[max(at - 1, 0)]
             coefficients[at] = regress(sample, Normal(shared[at], freedom * spread), start).mode
         if age in SPREAD_AGES:
             logs = unseen_logs(sample, coefficients[at], spread) + level
             tables.append(
-                spread_table(logs[0], log_total(logs) - logs[0], np.full(len(level), age))
+                pd.DataFrame(spread_columns(logs, age + 0 * level, paths=blueprint.paths))
             )
     return coefficients, pd.concat([each.assign(**{response: views.counts}) for each in tables])
 
 
 def fit_district(
-    recipe: Recipe,
+    blueprint: Blueprint,
     shared: Floats,
     sites: dict[str, Site],
     name: str,
@@ -286,7 +295,7 @@ def fit_district(
     timeout: float | None,
 ) -> dict[str, Any]:
     """Fit one district, drawn towards the ``shared`` coefficients. Return plain data."""
-    coefficients, rows = spread_rows(recipe, shared, sites, name, response)
+    coefficients, rows = spread_rows(blueprint, shared, sites, name, response)
     days = len(rows) // len(SPREAD_AGES)
     if days < FEWEST_DAYS:
         raise InputError(f"A fit needs {FEWEST_DAYS} days with a count and a wind, not {days}.")
@@ -294,7 +303,7 @@ def fit_district(
     attempts: list[tuple[list[str], dict[str, Any]]] = [([], {})] * (days >= SHORT_RECORD)
     attempts += [(list(lenders), {})] * bool(lenders or not attempts) + [(list(lenders), _LOW_TAIL)]
     for number, (names, settings) in enumerate(attempts, start=1):
-        lent = [spread_rows(recipe, shared, sites, each, response)[1] for each in names]
+        lent = [spread_rows(blueprint, shared, sites, each, response)[1] for each in names]
         table = pd.concat([rows, *lent], ignore_index=True)
         formula = spread_formula(table, response)
         model = Spread(formula, method="calibrated", missing="drop", timeout=timeout, **settings)
@@ -309,12 +318,12 @@ def fit_district(
         "spread": model.to_dict(),
         "days": days,
         "lenders": names,
-        "ranges": _ranges(recipe, [sites[each].past for each in (name, *names)]),
+        "ranges": _ranges(blueprint, [sites[each].past for each in (name, *names)]),
     }
 
 
-def _ranges(recipe: Recipe, pasts: Sequence[Past]) -> dict[str, list[float]]:
+def _ranges(blueprint: Blueprint, pasts: Sequence[Past]) -> dict[str, list[float]]:
     """Return each column's least and greatest value on the days fitted; zeros if it had none."""
-    seen = np.vstack([past.weather.on(training_days(recipe, past)) for past in pasts])
+    seen = np.vstack([past.weather.on(training_days(blueprint, past)) for past in pasts])
     ends = np.nan_to_num([np.fmin.reduce(seen), np.fmax.reduce(seen)]).T.tolist()
-    return {variable.column: each for variable, each in zip(recipe.variables, ends, strict=True)}
+    return {variable.column: each for variable, each in zip(blueprint.variables, ends, strict=True)}

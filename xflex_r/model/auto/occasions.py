@@ -95,7 +95,7 @@ def counts_or_blanks(values: pd.Series) -> Floats:
     return counts
 
 
-class Table(NamedTuple):
+class Contents(NamedTuple):
     """What the automatic model reads in a table.
 
     Attributes:
@@ -116,7 +116,7 @@ class Table(NamedTuple):
         names: np.ndarray,
         variables: Sequence[WeatherColumn],
         response: str,
-    ) -> Table:
+    ) -> Contents:
         """Check a table, whose rows are of the districts that ``names`` gives."""
         weather, timing = read_weather(frame, variables), _timing(frame, names)
         counts = progress = None

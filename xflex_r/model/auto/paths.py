@@ -12,11 +12,11 @@ from xflex_r.distributions import Spliced
 from xflex_r.distributions.draws import quantiles_of
 from xflex_r.features.history import RUN_DAYS, storm_traces
 from xflex_r.model.auto import rest_of_day
-from xflex_r.model.auto.causes import log_total
-from xflex_r.model.auto.covariates import Covariates
+from xflex_r.model.auto.covariates import Predictors
 from xflex_r.model.auto.expected import Expectation
 from xflex_r.model.auto.mixing import NODE_LEVELS, mixed
 from xflex_r.model.auto.occasions import Occasions
+from xflex_r.model.auto.spread import spread_columns
 from xflex_r.model.auto.spreads import Spreads
 from xflex_r.model.member_forecasts import Links
 
@@ -69,7 +69,7 @@ class Paths:
     """Works out the distribution of each step, after that of its parent."""
 
     def __init__(
-        self, expectation: Expectation, spreads: Spreads, district: Rows, covariates: Covariates
+        self, expectation: Expectation, spreads: Spreads, district: Rows, covariates: Predictors
     ) -> None:
         self.expectation, self.spreads = expectation, spreads
         self.district, self.covariates = district, covariates
@@ -102,10 +102,9 @@ class Paths:
         return dist, links if links.is_linked.any() else None
 
     def _direct(self, rows: Rows) -> Spliced:
-        district, logs = self.district[rows], self.logs[:, rows]
-        surge, age = log_total(logs) - logs[0], self.covariates.age[rows]
-        quantiles = self.spreads.log_quantiles(district, logs[0], surge, age)
-        return self.spreads.distribution(district, quantiles)
+        district, age = self.district[rows], self.covariates.age[rows]
+        given = spread_columns(self.logs[:, rows], age, paths=self.expectation.blueprint.paths)
+        return self.spreads.distribution(district, self.spreads.log_quantiles(district, given))
 
     def _after(self, rows: Rows, parent: Rows, links: Links) -> Spliced:
         """Mix over the nodes of the day before, each taken as if it were that day's count."""
@@ -117,8 +116,8 @@ class Paths:
         sums = (self.expectation.sums(fresh, district, each) for each in (given, storm))
         logs = self.expectation.capped(list(map(np.add, *sums)), storm["backlog"]) + level
         # Of an ordinary day's faults, only the counts that are really known can tell.
-        logs[0] = calm = self.logs[0, rows]
-        nodes = spreads.log_quantiles(district, calm, log_total(logs) - calm, age)
+        logs[0] = self.logs[0, rows]
+        nodes = spreads.log_quantiles(district, spread_columns(logs, age, paths=True))
 
         low, middle, high = (nodes[spreads.levels.index(level)].T for level in (0.25, 0.5, 0.75))
         links.before[rows], links.centre[rows] = self.nodes[:, parent[rows]].T, middle

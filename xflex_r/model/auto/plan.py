@@ -158,7 +158,7 @@ class Plan:
         from xflex_r.execution import Task
 
         sites, tasks = network.sites(self.variables, self.pasts), []
-        shared = network.recipe, network.coefficients
+        shared = network.blueprint, network.coefficients
         for name, lenders in fitting.choose_lenders(self.pasts).items():
             read = fitting.with_neighbours(sites, [name, *lenders])
             data = [

@@ -12,15 +12,15 @@ import pandas as pd
 from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions import Spliced
 from xflex_r.features.history import CountHistory
+from xflex_r.model.auto.blueprint import Blueprint
 from xflex_r.model.auto.causes import log_total
-from xflex_r.model.auto.covariates import Covariates, Surroundings
+from xflex_r.model.auto.covariates import Predictors, Surroundings
 from xflex_r.model.auto.district import DistrictFit
 from xflex_r.model.auto.expected import Expectation
-from xflex_r.model.auto.occasions import Occasions, Table, Timing, by_district
+from xflex_r.model.auto.occasions import Contents, Occasions, Timing, by_district
 from xflex_r.model.auto.paths import Paths, Steps
-from xflex_r.model.auto.recipe import Recipe
 from xflex_r.model.auto.sites import Past, Site
-from xflex_r.model.auto.spread import spread_table
+from xflex_r.model.auto.spread import spread_columns
 from xflex_r.model.auto.spreads import SHIFT, Spreads
 from xflex_r.model.auto.terms import NEARBY_FAULTS, RECENT_FAULTS
 from xflex_r.model.auto.variables import AMOUNTS, WINDS
@@ -31,16 +31,16 @@ class FittedNetwork:
     """The districts that can be forecast, and the other sites whose counts they read."""
 
     def __init__(
-        self, recipe: Recipe, districts: Mapping[str, DistrictFit], others: Mapping[str, Site]
+        self, blueprint: Blueprint, districts: Mapping[str, DistrictFit], others: Mapping[str, Site]
     ) -> None:
         fits = list(districts.values())
-        self.recipe, self.fits = recipe, fits
-        self.surroundings = Surroundings(recipe, {**districts, **others})
-        shape = len(fits), len(recipe.ages), len(recipe.terms)
-        self.expectation = Expectation(recipe, np.reshape([f.coefficients for f in fits], shape))
+        self.blueprint, self.fits = blueprint, fits
+        self.surroundings = Surroundings(blueprint, {**districts, **others})
+        shape = len(fits), len(blueprint.ages), len(blueprint.terms)
+        self.expectation = Expectation(blueprint, np.reshape([f.coefficients for f in fits], shape))
         self.spreads = Spreads([each.spread for each in fits])
-        ranges = [[each.ranges[v.column] for v in recipe.variables] for each in fits]
-        self.ranges = np.reshape(ranges, (len(fits), len(recipe.variables), 2))
+        ranges = [[each.ranges[v.column] for v in blueprint.variables] for each in fits]
+        self.ranges = np.reshape(ranges, (len(fits), len(blueprint.variables), 2))
 
     def try_out(self) -> None:
         """Forecast a day of each district, so that parts which do not fit together fail at once."""
@@ -54,7 +54,7 @@ class FittedNetwork:
         network = copy.copy(self)
         network.surroundings = around
         days = np.array([each.history.days[0] + 1 for each in around.pasts])[district]
-        table = Table(Timing(days, days - 1, days), self.ranges[..., 1], None, None)
+        table = Contents(Timing(days, days - 1, days), self.ranges[..., 1], None, None)
         reading = Reading(network, district, table, pd.Index(district))
         if len(reading.covariate_table().dropna()) < len(district):
             raise ValueError("a covariate is not a number")
@@ -65,10 +65,14 @@ class Reading:
     """A table's rows, each with its district's position in the network."""
 
     def __init__(
-        self, network: FittedNetwork, district: Rows, table: Table, index: pd.Index
+        self, network: FittedNetwork, district: Rows, table: Contents, index: pd.Index
     ) -> None:
         self.network, self.district, self.table, self.index = network, district, table, index
-        self.recipe, self.timing, self.around = network.recipe, table.timing, network.surroundings
+        self.blueprint, self.timing, self.around = (
+            network.blueprint,
+            table.timing,
+            network.surroundings,
+        )
         if table.counts is not None and self.timing:
             self.around = copy.copy(self.around)
             self.around.pasts = pasts = list(self.around.pasts)
@@ -89,7 +93,7 @@ class Reading:
         return self.around.weather(self.district, self._scores, self.beside)
 
     @cached_property
-    def covariates(self) -> Covariates:
+    def covariates(self) -> Predictors:
         days, until = self.timing[:2] if self.timing else (None, None)
         return self.around.covariates(self.district, days, until, self._weather)
 
@@ -97,7 +101,7 @@ class Reading:
     def forecast(self) -> tuple[Spliced, Links | None]:
         """Each row's distribution, and how it depends on the day before."""
         network, size = self.network, len(self.district)
-        if not (self.recipe.paths and self.timing):
+        if not (self.blueprint.paths and self.timing):
             return self._one_step(), None
         steps, covariates = (
             Steps.of(self.occasions, self.covariates.known.last_day),
@@ -124,13 +128,15 @@ class Reading:
     def spread_table(self) -> pd.DataFrame:
         """Return the columns that a district's ``Spread`` reads."""
         logs = self.network.expectation.logs(self.district, self.covariates)
-        table = spread_table(logs[0], log_total(logs) - logs[0], self.covariates.age)
-        return table.set_axis(self.index)
+        given = spread_columns(logs, self.covariates.age, paths=self.blueprint.paths)
+        return pd.DataFrame(given, index=self.index)
 
     def covariate_table(self) -> pd.DataFrame:
         """Return the level, and each covariate that has a term."""
         _, known, by_name = self.covariates
-        used = {t.covariate: by_name[t.covariate] for t in self.recipe.terms if t.group != "base"}
+        used = {
+            t.covariate: by_name[t.covariate] for t in self.blueprint.terms if t.group != "base"
+        }
         return pd.DataFrame({"level": known.level, **used}, index=self.index)
 
     def outside_range(self) -> pd.DataFrame:
@@ -139,7 +145,7 @@ class Reading:
         Less wind or rain than ever is no extrapolation that matters: it is a calm day.
         """
         outside = {}
-        for at, each in enumerate(self.recipe.variables):
+        for at, each in enumerate(self.blueprint.variables):
             values, (low, high) = (
                 self.table.weather[:, at],
                 self.network.ranges[self.district, at].T,
@@ -150,22 +156,24 @@ class Reading:
 
     def effects(self) -> pd.DataFrame:
         """Return how far each column, and the recent faults, raise log(1 + the expected count)."""
-        recipe, whole = self.recipe, self.covariates
+        blueprint, whole = self.blueprint, self.covariates
 
         def total(changed: Mapping[str, Floats]) -> Floats:
             covariates = whole._replace(by_name={**whole.by_name, **changed})
             return log_total(self.network.expectation.logs(self.district, covariates))
 
         # The winds rise and fall together, so the leading one answers for all.
-        owners = [recipe.columns[0] if v.slot in WINDS else v.column for v in recipe.variables]
+        owners = [
+            blueprint.columns[0] if v.slot in WINDS else v.column for v in blueprint.variables
+        ]
         expected, rises = total({}), {}
         for name in dict.fromkeys(owners):
             scores = self._scores * (np.array(owners * 2) != name)
             rises[name] = expected - total(self.around.weather(self.district, scores, self.beside))
         quiet = self.around.covariates(self.district, None, None, {}).by_name
-        past = [t.covariate for t in recipe.terms if t.group in (RECENT_FAULTS, NEARBY_FAULTS)]
+        past = [t.covariate for t in blueprint.terms if t.group in (RECENT_FAULTS, NEARBY_FAULTS)]
         rises[RECENT_FAULTS] = expected - total({name: quiet[name] for name in past})
-        if recipe.paths and (whole.age.any() or self.table.progress is not None):
+        if blueprint.paths and (whole.age.any() or self.table.progress is not None):
             # The faults that the path brings, and those of today so far, are recent faults too.
             half, dists = np.full(1, 0.5), (self.forecast[0], self._one_step())
             along, without = (np.log(each.continuous_isf(half) + SHIFT) for each in dists)

@@ -26,7 +26,7 @@ def refit_expected(
     Raises:
         InputError: the table cannot be fitted, or lacks a district of the model.
     """
-    plan, paths = model.plan(data), model._recipe.paths
+    plan, paths = model.plan(data), model._blueprint.paths
     network = decode(fitting.Network, fitting.fit_network(plan.variables, plan.pasts, paths))
     sites = ByDistrict(network.sites(plan.variables, plan.pasts))
     failures = ByDistrict(plan.failures)
@@ -36,11 +36,13 @@ def refit_expected(
         if name in failures:
             raise failures[name]
         sites.require(name, "The table")
-        return fitting.spread_rows(network.recipe, network.coefficients, sites, name, plan.response)
+        return fitting.spread_rows(
+            network.blueprint, network.coefficients, sites, name, plan.response
+        )
 
     fitted, rows = {}, {}
     for name in model:
         own = [name, *model.district(name).lenders]
         rows[name] = pd.concat([fit(each)[1] for each in own], ignore_index=True)
         fitted[name] = sites[name].to_dict() | {"coefficients": encode(fit(name)[0])}
-    return {"recipe": encode(network.recipe), "fitted": fitted}, rows
+    return {"recipe": encode(network.blueprint), "fitted": fitted}, rows

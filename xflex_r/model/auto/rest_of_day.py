@@ -39,7 +39,7 @@ def steady_count(level: Floats, limit: Floats, excess: Floats) -> Floats:
 
 
 def updated(prior: Spliced, progress: Floats, steady: Floats) -> Spliced:
-    """Return the whole day's distributions, given ``Table.progress`` and ``steady_count``."""
+    """Return the whole day's distributions, given ``Contents.progress`` and ``steady_count``."""
     cases, case = np.unique(np.vstack([progress, steady]), axis=1, return_inverse=True)
     so_far, _, _, steady = cases
     rests = np.r_[-1.0, _REST][:, None] * np.ceil((steady + so_far) / _STEADY_FAULTS)

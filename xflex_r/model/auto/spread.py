@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.arrays import Floats
+from xflex_r.model.auto.causes import log_total
+from xflex_r.model.auto.terms import CAUSES
 from xflex_r.model.estimator import XFlexForecast
 from xflex_r.model.formula.terms import quote_name
 from xflex_r.model.methods.base import MethodFit, TailFitter
@@ -19,31 +21,41 @@ from xflex_r.schema.columns import MAX_COUNT
 
 _VARIED_LEVEL = 0.3
 _HALF_STALE = 3
+#: The most that an aftermath adds to the surge. The rest of it counts as calm.
+_AFTERMATH_SURGE = 1.2
 #: However quiet the record, a quantile may rise to this many times its usual value untamed.
 _FREE_RISE = 10
 
 
-def spread_table(calm: Floats, surge: Floats, age: Floats) -> pd.DataFrame:
-    """Return ``spread_columns`` as a table."""
-    return pd.DataFrame(spread_columns(calm, surge, age))
-
-
-def spread_columns(calm: Floats, surge: Floats, age: Floats) -> dict[str, Floats]:
+def spread_columns(logs: Floats, age: Floats, *, paths: bool) -> dict[str, Floats]:
     """Return the columns that a ``Spread`` reads.
 
     Args:
-        calm: the expected log(1 + count) without storms. It also gives ``noise``, the relative
-            scatter that chance alone gives such a count.
-        surge: what storms and their aftermath add to that.
-        age: the age of the last count, in days. It is held as ``staleness``, from 0 to 1.
+        logs: the log of each cause's part of 1 + the count, with the causes on the first axis.
+        age: the age of the last count, in days.
+        paths: as in ``Blueprint``.
+
+    Returns:
+        ``calm``, the expected log(1 + count) without storms; ``surge``, what storms add to that;
+        ``staleness``, which is the age on a scale from 0 to 1; and ``noise``, the relative scatter
+        that chance alone gives a calm day's count.
     """
-    noise, staleness = np.exp(-calm / 2), 1 - _HALF_STALE / (age + _HALF_STALE)
-    return {"calm": calm, "surge": surge, "staleness": staleness, "noise": noise}
+    calm = logs[0]
+    if paths:
+        # However great, an aftermath is about as predictable as a mild storm.
+        aftermath = np.logaddexp(0.0, logs[CAUSES.index("aftermath")] - calm)
+        calm = calm + aftermath - _AFTERMATH_SURGE * np.tanh(aftermath / _AFTERMATH_SURGE)
+    return {
+        "calm": calm,
+        "surge": log_total(logs) - calm,
+        "staleness": 1 - _HALF_STALE / (age + _HALF_STALE),
+        "noise": np.exp(-logs[0] / 2),
+    }
 
 
 def spread_formula(rows: pd.DataFrame, response: str) -> str:
     """Return the formula for rows. Over a narrow range, ``noise`` would fit only calm's errors."""
-    noise = " + noise" if rows["calm"].std() > _VARIED_LEVEL else ""
+    noise = " + noise" if (2 * np.log(rows["noise"])).std() > _VARIED_LEVEL else ""
     return f"{quote_name(response)} ~ surge * staleness{noise}"
 
 
@@ -80,7 +92,7 @@ class RelativeFit(CalibratedFit):
 
 
 class Spread(XFlexForecast):
-    """One district's distribution of counts, given the columns of ``spread_table``."""
+    """One district's distribution of counts, given the columns of ``spread_columns``."""
 
     @property
     def _method(self) -> type[MethodFit]:

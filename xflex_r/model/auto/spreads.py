@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions import Spliced
-from xflex_r.model.auto.spread import Spread, spread_columns
+from xflex_r.model.auto.spread import Spread
 from xflex_r.model.methods.calibrated import tamed
 
 #: qgam sees log(X + SHIFT), where a count is the ceiling of X.
@@ -33,7 +33,8 @@ class Spreads:
         bulks = [_bulk_numbers(each) for each in spreads]
         self.coefficients, self.ranges = (np.stack(e, axis=-1) for e in zip(*bulks, strict=True))
         self.floors, self.ceilings, self.coverage = map(stacked, ("floors", "ceilings", "coverage"))
-        self.softness, self.zero_edge, self.shape = map(stacked, ("softness", "zero_edge", "shape"))
+        self.softness = float(numbers[0]["softness"])
+        self.zero_edge, self.shape = stacked("zero_edge"), stacked("shape")
         knots = max(len(each["probabilities"]) for each in numbers)
         self.probabilities = stacked("probabilities", knots)
         self.interpolation = stacked("interpolation", knots)
@@ -42,19 +43,19 @@ class Spreads:
         self.levels = spreads[0].bulk_.levels
         self.tail_place = np.array([self.levels.index(each.tail_level) for each in spreads])
 
-    def log_quantiles(self, district: Rows, calm: Floats, surge: Floats, age: Floats) -> Floats:
+    def log_quantiles(self, district: Rows, given: Mapping[str, Floats]) -> Floats:
         """Return the quantiles of log(X + SHIFT), rising on a new first axis.
 
-        ``surge`` may have one more axis than the other arguments, before that of the rows.
+        ``given`` are the ``spread_columns``, which may have an axis before that of the rows.
         """
-        given, ranges = spread_columns(calm, surge, age), self.ranges[..., district]
-        held, stale, noise = (np.clip(given[n], *r) for n, r in zip(_COLUMNS, ranges, strict=True))
-        wide = (slice(None), *[None] * (surge.ndim - 1))
-        one, by_surge, by_stale, by_both, by_noise = self.coefficients[..., district]
-        steady, slope = one + by_stale * stale + by_noise * noise, by_surge + by_both * stale
-        rises = np.sort(steady[wide] + slope[wide] * held, axis=0) + surge
-        floors, ceilings = self.floors[:, district][wide], self.ceilings[:, district][wide]
-        return calm + tamed(rises, floors, ceilings, self.softness[district])  # type: ignore[arg-type]
+        ranges = zip(_COLUMNS, self.ranges[..., district], strict=True)
+        surge, stale, noise = (np.clip(given[name], low, high) for name, (low, high) in ranges)
+        own = (..., *[None] * (surge.ndim - 1), slice(None))
+        one, by_surge, by_stale, by_both, by_noise = self.coefficients[..., district][own]
+        fitted = one + by_stale * stale + by_noise * noise + (by_surge + by_both * stale) * surge
+        rises = np.sort(fitted, axis=0) + given["surge"]
+        floors, ceilings = self.floors[:, district][own], self.ceilings[:, district][own]
+        return given["calm"] + tamed(rises, floors, ceilings, self.softness)
 
     def distribution(self, district: Rows, logs: Floats, widening: Floats | float = 1.0) -> Spliced:
         """Return the distributions of ``log_quantiles``, given a factor on the tail's scale."""
@@ -63,7 +64,7 @@ class Spreads:
         intercept, growth = self.scale_terms[:, district]
         low, high = self.scale_range[:, district]
         log_scale = intercept + growth * np.log(threshold + 1)
-        scale = np.exp(tamed(log_scale, low, high, self.softness[district])) * widening  # type: ignore[arg-type]
+        scale = np.exp(tamed(log_scale, low, high, self.softness)) * widening
 
         knots = np.exp(np.einsum("klr,lr->kr", self.interpolation[..., district], logs)) - SHIFT
         edge = self.zero_edge[district]

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from xflex_r.errors import Message
+from xflex_r.model.auto.blueprint import Blueprint
 from xflex_r.model.auto.district import DistrictFit
-from xflex_r.model.auto.recipe import Recipe
 from xflex_r.model.auto.terms import ALWAYS, CAUSES
 
 _MOST_ODDS = 1000
@@ -22,13 +22,13 @@ def _odds(log_factor: float) -> str:
 
 
 def describe_choices(
-    recipe: Recipe,
+    blueprint: Blueprint,
     evidence: Mapping[str, float],
     sources: Mapping[str, list[str]],
     unused: Mapping[str, str],
 ) -> Message:
     """Return a line for each candidate group of terms, and for each column that was passed over."""
-    kept = {term.group for term in recipe.terms}
+    kept = {term.group for term in blueprint.terms}
     lines = ["Automatic model. The odds are the training days' evidence for each group of terms."]
     for group in sorted(evidence, key=lambda group: (group not in kept, -evidence[group])):
         verdict = "always" if group in ALWAYS else "kept" if group in kept else "left out"
@@ -41,7 +41,7 @@ def describe_choices(
     return Message("\n".join(lines), *notes)
 
 
-def describe_district(recipe: Recipe, district: DistrictFit, borrowing: str | None) -> str:
+def describe_district(blueprint: Blueprint, district: DistrictFit, borrowing: str | None) -> str:
     """Return a district's days and coefficients, and what qgam and GJRM fitted."""
     last = pd.Timestamp(district.past.history.days[-1], unit="D")
     lines = [f"Fitted on {district.days:,} days. Counts are known up to {last:%Y-%m-%d}."]
@@ -50,8 +50,8 @@ def describe_district(recipe: Recipe, district: DistrictFit, borrowing: str | No
         shares = ", ".join(f"{name} {weight:.0%}" for name, weight in district.neighbours.items())
         lines.append(f"The districts that it reads, and their weights: {shares}.")
     lines += ["", "Expected count, when yesterday's is known: each cause's coefficients"]
-    fitted = list(zip(recipe.terms, district.coefficients[0], strict=True))
-    names = {v.slot: v.column for v in recipe.variables if v.slot.startswith("other")}
+    fitted = list(zip(blueprint.terms, district.coefficients[0], strict=True))
+    names = {v.slot: v.column for v in blueprint.variables if v.slot.startswith("other")}
     names["one"], rows = "(Intercept)", {"": dict(zip(CAUSES, CAUSES, strict=True))}
     for term, value in fitted:
         rows.setdefault(names.get(term.covariate, term.covariate), {})[term.cause] = f"{value:.3f}"

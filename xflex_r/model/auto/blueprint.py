@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 
 from xflex_r.arrays import Floats
 from xflex_r.model.auto.climate import Association
-from xflex_r.model.auto.sites import Past
 from xflex_r.model.auto.terms import Term
 from xflex_r.model.auto.variables import WINDS, WeatherColumn
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class Blueprint:
     """What the districts of a network share.
 
     Attributes:
@@ -43,6 +42,3 @@ class Recipe:
         """Tell which rows have a blank in every column of wind, if there is such a column."""
         winds = [at for at, each in enumerate(self.variables) if each.slot in WINDS]
         return np.asarray(np.isnan(today[:, winds]).all(axis=1) & bool(winds))
-
-
-Record = Past
