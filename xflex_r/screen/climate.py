@@ -75,7 +75,7 @@ class ColumnClimate:
         unit: the declared one.
         calm: what a blank stands for, if the column is blank on calm days.
         levels: for a wind, each district's mean and standard deviation of its logarithm.
-        ratios: for a wind, the median and the 1% quantile of the log of its ratio to weaker ones.
+        ratios: for a gust, the median and the 1% quantile of the log of its ratio to each wind.
         doubt: why no forecast that rests on this history can be green.
     """
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import permutations
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from xflex_r.arrays import Floats, Rows
 from xflex_r.errors import Message, Setting
+from xflex_r.schema.names import header_key
 from xflex_r.schema.roles import MOST_MISSING, has_role, names_for
 from xflex_r.screen import calm, stretches
 from xflex_r.screen.climate import ColumnClimate, kind_of
@@ -21,6 +22,8 @@ from xflex_r.screen.timeline import Timeline
 from xflex_r.screen.values import describe_values, sound_column, with_columns
 
 _FEWEST_DAYS = 30
+#: A record of this many days has seen too few seasons, so its variance is doubled.
+_SHORT_RECORD = 100
 
 
 @dataclass
@@ -137,8 +140,10 @@ def _blank_stretches(found: ScreenedWeather, name: str, climate: ColumnClimate) 
             text = f"The past {name!r} is stuck at {found.values[name][rows[days.start]]:g}"
             finding = found.stretch(f"stuck:{name}", "note", text, district, rows[days])
             found.blank([name], rows[days], finding)
+    is_mean = bool({"mean", "avg"} & set(header_key(name).split()))
+    least = stretches.LEAST_SHIFT_OF_MEANS if is_mean else stretches.LEAST_SHIFT
     for district, rows in list(found.known(name)):
-        if shift := stretches.shifted(climate.logs(found.values[name][rows]), per_day):
+        if shift := stretches.shifted(climate.logs(found.values[name][rows]), per_day, least):
             odd, factor = shift
             text = f"The past {name!r} seems to change its unit: it is {factor:.1f} times as high"
             remedy = "Give the whole history in one unit."
@@ -203,13 +208,16 @@ def learn_climates(found: ScreenedWeather) -> dict[str, ColumnClimate]:
     }
     for name, own in logs.items():
         for district, rows in found.known(name):
-            climates[name].levels[district] = (_kept(own[rows].mean()), _kept(own[rows].std()))
-    for strong, weak in permutations(logs, 2):
+            climates[name].levels[district] = (
+                _kept(own[rows].mean()),
+                _kept(own[rows].std() * np.sqrt(1 + _SHORT_RECORD / len(rows))),
+            )
+    gusts = [name for name in logs if has_role(name, "gust")]
+    for strong, weak in product(gusts, (name for name in logs if name not in gusts)):
         ratios = logs[strong] - logs[weak]
         if len(ratios := ratios[~np.isnan(ratios)]) >= _FEWEST_DAYS:
             usual, least = np.quantile(ratios, [0.5, 0.01])
-            if usual > 0:
-                climates[strong].ratios[weak] = (_kept(usual), _kept(least))
+            climates[strong].ratios[weak] = (_kept(usual), _kept(least))
     return climates
 
 

@@ -41,7 +41,7 @@ def outcome_finding(name: str, why: str, effect: str) -> Finding:
 
 
 def _is_within(values: Floats, counts: Floats) -> bool:
-    both = ~np.isnan(values) & ~np.isnan(counts)
+    both = np.isfinite(values) & np.isfinite(counts)
     part, whole = values[both], counts[both]
     fits = ((part >= 0) & (part <= whole) & (part % 1 == 0)).all()
     return bool(fits and (part > 0).sum() >= _FEWEST_DAYS)

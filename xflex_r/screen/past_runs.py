@@ -135,7 +135,7 @@ def _mark_unlike(runs: ScreenedRuns, name: str, then: pd.DataFrame) -> bool:
     runs.mark((off < _TOO_CALM) & (runs.doubts == ""), key, text, DECLARE_UNITS)
     text = f"{start_of_text} above what was then observed, so their units may differ."
     runs.mark(off > _TOO_WINDY, key, text, DECLARE_UNITS, "shortfall")
-    return bool(np.mean(agreed) > 0.5)
+    return 2 * sum(agreed) > len(agreed)
 
 
 def _fell_by_a_unit(changes: Floats) -> bool:

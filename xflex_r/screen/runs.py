@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from xflex_r.arrays import Floats, Rows
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.keys import ONLY_DISTRICT
-from xflex_r.schema.roles import names_for
+from xflex_r.schema.roles import has_role, names_for
 from xflex_r.screen.climate import Climates, ColumnClimate
 from xflex_r.screen.conform import DECLARE_UNITS, conform
 from xflex_r.screen.findings import Finding, Severity
@@ -183,13 +183,15 @@ def compare_with_climate(
     for name in logs:
         for weak in logs.keys() & runs.climates[name].ratios.keys():
             _compare_pair(runs, name, weak, logs[name] - logs[weak])
-    for name in logs:
+    # The day's mean wind swings more than its peak, so only the leading wind and gusts are judged.
+    leading = next((name for name in runs.climates if name in logs), None)
+    for name in (name for name in logs if name == leading or has_role(name, "gust")):
         _compare_level(runs, name, logs[name], unit_unknown)
 
 
 def _compare_pair(runs: ScreenedRuns, strong: str, weak: str, ratios: Floats) -> None:
     usual, least = runs.climates[strong].ratios[weak]
-    unlike = np.abs(runs.mean(ratios, runs.run) - usual) > LEAST_SHIFT
+    unlike = np.abs(runs.mean(ratios, runs.run) - usual) > max(LEAST_SHIFT, 1.2 * (usual - least))
     below = runs.mean((ratios < min(least, 0) - 0.1).astype(float), runs.cell) > 0.25
     text = (
         f"The weather run's {strong!r} and {weak!r} do not go together as in the history, so they "

@@ -10,9 +10,15 @@ from xflex_r.screen.timeline import runs_of, unlikely_runs
 
 #: The nearest units, m/s and knots, differ by a factor of 1.94.
 LEAST_SHIFT = float(np.log(1.65))
+#: A day's mean wind can halve in summer, so only km/h can be told from it.
+LEAST_SHIFT_OF_MEANS = float(np.log(2.6))
 #: In standard errors. It is high, as every stretch of every district is tried.
-_LEAST_EVIDENCE = 7.0
-_WEEK, _YEAR, _MOST_BLOCKS = 7, 365, 300
+_LEAST_EVIDENCE = 6.0
+#: Weather has calm fortnights, but none that are several times as windy, so those need less.
+_LARGE_RISE, _EVIDENCE_OF_A_RISE = float(np.log(2.8)), 4.0
+#: The days that count as one independent day, and how much a season's mean wanders, in logs.
+_SPELL, _WANDERING = 6.0, 0.06
+_WEEK, _YEAR, _MOST_BLOCKS = 7, 365, 150
 _SHORTEST_STUCK, _SHORTEST_SWAP = 5, 5
 #: A wind this many times the highest ordinary one would not pass without faults.
 _SPIKE = 2.5
@@ -29,7 +35,7 @@ def stuck(values: Floats, per_day: int) -> list[slice]:
     return [slice(each.start, each.stop + 1) for each in found]
 
 
-def shifted(logs: Floats, per_day: int) -> tuple[NDArray[np.bool_], float] | None:
+def shifted(logs: Floats, per_day: int, least: float) -> tuple[NDArray[np.bool_], float] | None:
     """Find the stretch whose level is that of another unit, and by what factor it is off.
 
     Of the stretch and the rest, the shorter is returned. A windy season is no such stretch, as it
@@ -40,17 +46,18 @@ def shifted(logs: Floats, per_day: int) -> tuple[NDArray[np.bool_], float] | Non
         return None
     edges = np.r_[0, np.arange(len(logs) - (blocks - 1) * size, len(logs) + 1, size)]
     total = np.r_[0, np.cumsum(logs - logs.mean())]
-    months = (total[edges[3:]] - total[edges[:-3]]) / (edges[3:] - edges[:-3])
-    if max(np.abs(months).max(), abs(total[-1] - total[-1 - size]) / size / 2) < LEAST_SHIFT / 2:
-        return None
     start, stop = _most_unlike(total, edges, edges)
+    length = max(stop - start, 1)
+    if abs(total[stop] - total[start]) * len(logs) < 0.3 * length * (len(logs) - length):
+        return None
     start, stop = _most_unlike(total, *(_around(each, size, len(logs)) for each in (start, stop)))
     inside = np.zeros(len(logs), bool)
     inside[start:stop] = True
     odd = inside if inside.mean() <= 0.5 else ~inside
     shift = logs[odd].mean() - logs[~odd].mean()
-    noise = np.std(logs - shift * odd) * np.sqrt(2.5 * per_day / odd.sum())
-    if abs(shift) < max(LEAST_SHIFT, _LEAST_EVIDENCE * noise) or odd.sum() < _WEEK * per_day:
+    noise = np.sqrt(np.var(logs - shift * odd) * _SPELL * per_day / odd.sum() + _WANDERING**2)
+    evidence = _EVIDENCE_OF_A_RISE if shift > _LARGE_RISE else _LEAST_EVIDENCE
+    if abs(shift) < max(least, evidence * noise) or odd.sum() < _WEEK * per_day:
         return None
     year, season = _YEAR * per_day, np.zeros(len(logs), bool)
     season[year:] |= odd[:-year]

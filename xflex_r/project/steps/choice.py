@@ -51,10 +51,11 @@ def choose(job: Job) -> Work:
         ]
 
     def write() -> None:
-        earlier = _earlier_runs(job, runs, start)
+        earlier, of_the_history = _earlier_runs(job, runs, start), _history_doubts(job, members)
         with declared(accept=job.settings.accept):
-            sound, findings = _screened(job, members, earlier, of_the_dates)
-            announce(findings)
+            sound, findings = screened_run(job, members, earlier, [*of_the_dates, *of_the_history])
+        findings = [*of_the_dates, *findings]
+        announce(findings)
         write_table(sound, job.folder / names.MEMBERS)
         write_table(as_table(findings), job.folder / names.RUN_FINDINGS)
 
@@ -75,9 +76,10 @@ def expired_on(job: Job) -> str | None:
     return str(job.known.today) if expired else None
 
 
-def _screened(
-    job: Job, members: pd.DataFrame, earlier: list[pd.DataFrame], of_the_dates: list[Finding]
+def screened_run(
+    job: Job, members: pd.DataFrame, earlier: list[pd.DataFrame], others: list[Finding]
 ) -> tuple[pd.DataFrame, list[Finding]]:
+    """Return the members to issue, and what was found. They carry the ``others``' doubts too."""
     model, bias = job.results.model, job.results.read(names.BIAS, BiasCorrection.load)
     correct, climates = bias.typical if bias else uncorrected, climates_of(model, witnesses=True)
     weather = known_weather(job)
@@ -86,16 +88,19 @@ def _screened(
     agrees = compare_with_earlier(runs, earlier, observed, correct)
     unknown = UNIT_UNKNOWN in members and bool(members[UNIT_UNKNOWN].any())
     compare_with_climate(runs, correct, unit_unknown=unknown and not agrees)
-    findings = [*of_the_dates, *doubts_of_history(climates), *_windless(job, members)]
-    # Days that are past are kept as they would have been issued, whatever the log does now.
-    is_over = members["date"].max() < job.known.today and job.known.chosen_run is None
-    of_the_history = [
-        each for each in screen.doubts(job) if not (is_over and each.check in screen.OF_THE_LOG)
-    ]
-    mark_findings(runs, [*findings, *of_the_history])
+    findings = [*doubts_of_history(climates), *_windless(job, members)]
+    mark_findings(runs, [*others, *findings])
     witnesses = [name for name in names_for("wind", members) if name not in model.columns]
     sound = runs.table.drop(columns=[UNIT_UNKNOWN, *witnesses], errors="ignore")
     return sound, [*findings, *runs.findings]
+
+
+def _history_doubts(job: Job, members: pd.DataFrame) -> list[Finding]:
+    # Days that are past are kept as they would have been issued, whatever the log does now.
+    is_over = members["date"].max() < job.known.today and job.known.chosen_run is None
+    return [
+        each for each in screen.doubts(job) if not (is_over and each.check in screen.OF_THE_LOG)
+    ]
 
 
 def _windless(job: Job, members: pd.DataFrame) -> Iterator[Finding]:

@@ -43,23 +43,19 @@ _LATELY = 7 * _DAY
 
 def screen(job: Job) -> Work:
     """Write the counts and the weather that can be believed, and the list of what cannot."""
-    settings, ends = job.settings, (_counts_end(job), _weather_end(job))
-    with declared(accept=settings.accept):
-        stopped = _stopped_logs(job)
+    settings, stopped = job.settings, stopped_logs(job)
 
     def write() -> None:
         with declared(units=history_units(job), accept=settings.accept):
-            counts, weather, findings = _screened(job, *ends, stopped)
-            if not (settings.model.auto or settings.model.file):
-                findings = [_for_formulas(each) for each in findings]
-            announce(findings)
+            counts, weather, findings = screened_history(job, stopped)
+        announce(findings)
         write_table(counts, job.folder / names.SCREENED_COUNTS)
         if weather is not None:
             write_table(weather, job.folder / names.SCREENED_WEATHER)
         write_table(as_table(findings), job.folder / names.FINDINGS)
 
     keys = {
-        "ends": list(map(str, ends)),
+        "ends": [str(_counts_end(job)), str(_weather_end(job))],
         "stopped": {name: each.text for name, each in stopped.items()},
         "include": settings.include,
         "accept": settings.accept,
@@ -70,9 +66,11 @@ def screen(job: Job) -> Work:
     return Work(write, keys)
 
 
-def _screened(
-    job: Job, end: pd.Timestamp, weather_end: pd.Timestamp | None, stopped: dict[str, Finding]
+def screened_history(
+    job: Job, stopped: dict[str, Finding]
 ) -> tuple[pd.DataFrame, pd.DataFrame | None, list[Finding]]:
+    """Return the counts and the weather that are known and can be believed, and the findings."""
+    end, weather_end = _counts_end(job), _weather_end(job)
     settings, counts, findings = job.settings, _whole_days(job, end), []
     if job.results.paths(names.INCIDENTS):
         counts, findings = faults.without_copies(counts, names.RESPONSE, _incidents(job))
@@ -99,6 +97,8 @@ def _screened(
     for wind in names_for("wind", seen.select_dtypes("number"))[:1] if settings.model.auto else ():
         late = faults.unseen_storms(last.to_dict(), seen, wind, job.known.today)
         findings += [each for each in late if each.district not in doubted]
+    if not (settings.model.auto or settings.model.file):
+        findings = [_for_formulas(each) for each in findings]
     return counts, weather, findings
 
 
@@ -253,13 +253,15 @@ def _expected_until(job: Job) -> pd.Timestamp:
     return min(times)
 
 
-def _stopped_logs(job: Job) -> dict[str, Finding]:
+def stopped_logs(job: Job) -> dict[str, Finding]:
     """Return a finding for each district whose log stopped before the last whole day ended."""
     if not job.results.paths(names.INCIDENTS):
         return {}
     until, length, found = _expected_until(job), _DAY / job.known.windows.per_day, {}
     midnight = _start_in_utc(job, job.known.day_of(until))
-    for district, stop in logs.stops(_incidents(job), until).items():
+    with declared(accept=job.settings.accept):
+        stops = logs.stops(_incidents(job), until)
+    for district, stop in stops.items():
         # A log that is exported in whole days has nothing of today, and that is no fault.
         if stop.shows_by(midnight, 0.75):
             first = job.known.day_of(stop.last)
