@@ -67,9 +67,6 @@ class WeatherColumn:
         return sized
 
 
-Variable = WeatherColumn
-
-
 def read_weather(frame: pd.DataFrame, variables: Sequence[WeatherColumn]) -> Floats:
     """Return the variables' columns as they stand, with the shape ``(rows, variables)``."""
     read = [columns.numbers_or_blanks(columns.column(frame, each.column)) for each in variables]
