@@ -121,6 +121,7 @@ def test_the_columns_of_a_log_are_told_by_name_and_content(tmp_path):
         "time_of_day": "Time Began",
         "district": "NERC Region",
         "where": ["Planned=false"],
+        "restored": "Restored date",
     }
     assert "log.xlsx" in said
 
@@ -179,9 +180,9 @@ def test_counts_alone_get_bands_and_fetched_weather(tmp_path, days):
 
 
 def test_advice_names_the_keys_of_the_project_file(tmp_path, run_cli):
-    times = pd.date_range("2024-01-01 10:00", periods=300).delete(slice(100, 130))
-    pd.DataFrame({"started": times, "area": "Fife"}).to_csv(tmp_path / "log.csv", index=False)
-    assert 'gaps = ["2024-04-10..2024-05-09"]' in run_cli("init", tmp_path).stderr
+    log = pd.DataFrame({"started": ["2024-01-01 09:00", "2024-01-03 09:00", "2024-03-01 09:00"]})
+    log.assign(ref=["A", "B", "A"]).to_csv(tmp_path / "log.csv", index=False)
+    assert "as a second `id`" in run_cli("init", tmp_path).stderr
 
 
 def test_a_log_alone_gets_sites_which_are_then_kept(tmp_path):

@@ -31,7 +31,6 @@ def polygon(*corners):
         (["East", "West"], every(), "names none of the districts.*'name': 'East'"),
         (["Nord", "Sued"], every(), "no boundary for 'Süd'.*also names 'Sued'"),
         (NAMES, every(geometry=polygon([4e5, 6e5], [5e5, 6e5], [5e5, 7e5])), "is projected"),
-        (NAMES, lambda d: d.update(crs={"properties": {"name": "EPSG:27700"}}), "is projected"),
         (NAMES, every(geometry={"type": "Point", "coordinates": [1, 2]}), "no polygon"),
         (NAMES, every(geometry={"type": "Polygon", "coordinates": [[1, 2]]}), "not valid GeoJSON"),
         (NAMES, every(geometry="POLYGON"), "not valid GeoJSON"),
@@ -106,3 +105,20 @@ def test_sites_across_the_date_line_stay_neighbours_with_north_up(report, hostil
     other, north = Maps.of(mapped.places, mapped.board).shapes
     assert north.y < other.y and 0 < other.x - north.x < other.y - north.y
     assert "Discs mark the sites" in mapped.html()
+
+
+@pytest.mark.parametrize("system", ["urn:ogc:def:crs:EPSG::6668", "EPSG:4171"])
+def test_any_system_in_degrees_is_read(write_boundaries, system):
+    path = write_boundaries(NAMES, lambda d: d.update(crs={"properties": {"name": system}}))
+    assert Places.from_boundaries(path, NAMES).districts["Süd"]["centre"] == [1.5, 50.5]
+
+
+@pytest.mark.parametrize(
+    ("west", "east", "middle"), [(179, -179, 180), (178, -174, -178), (358, 4, 1)]
+)
+def test_a_boundary_may_cross_the_seam_of_its_longitudes(write_boundaries, west, east, middle):
+    across = polygon([west, -18], [east, -18], [east, -16], [west, -16])
+    path = write_boundaries(["East"], every(geometry=across))
+    place = Places.from_boundaries(path, ["East"]).districts["East"]
+    assert place["centre"] == [middle, -17]
+    assert shape(place["geometry"]).area == 2 * ((east - west) % 360)

@@ -10,7 +10,12 @@ import pandas as pd
 
 from xflex_r.arrays import Floats
 from xflex_r.errors import InputError
+from xflex_r.features.readings import weather_by_window, windows_of
+from xflex_r.ingest.faults import count_faults
+from xflex_r.ingest.faults.tally import SilenceWarning
+from xflex_r.ingest.faults.windows import Windows
 from xflex_r.ingest.tables import read_table
+from xflex_r.notices import give, held_back, quietly
 from xflex_r.project.config.project_file import Project
 from xflex_r.project.config.settings import Faults, Weather
 from xflex_r.project.known import Known
@@ -19,6 +24,7 @@ from xflex_r.schema.columns import counts as whole_counts
 from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.days import Days
 from xflex_r.schema.names import find_column, first_present
+from xflex_r.screen.renames import joined, renamed
 
 
 class CountedFaults(NamedTuple):
@@ -51,15 +57,26 @@ class FaultSource:
         if self.logs:
             del self.options["count"]
             self.options |= project.settings.days
+        districts = project.settings.districts.items()
+        self.former_names = {name: own.former_names for name, own in districts if own.former_names}
 
     def read(self) -> CountedFaults:
-        """Count the log, or read the table."""
-        if self._table is None:
-            from xflex_r.ingest import count_faults
+        """Count the log, or read the table. Each district has its present name."""
+        counts, account, incidents = self._table_of(self._table) if self._table else self._count()
+        if incidents is not None:
+            incidents = renamed(incidents, self.former_names)
+        return CountedFaults(joined(counts, self.former_names, [RESPONSE]), account, incidents)
 
+    def _count(self) -> CountedFaults:
+        with held_back() as notices:
             counts, account = count_faults(self.logs, circuits=self._circuits, **self.options)
-            return CountedFaults(counts, str(account), account.incidents)
-        faults, path = self._faults, self._table
+        for notice in notices:
+            if not isinstance(notice, SilenceWarning):
+                give(notice)
+        return CountedFaults(counts, str(account), account.incidents)
+
+    def _table_of(self, path: Path) -> CountedFaults:
+        faults = self._faults
         table = read_days(path, faults, [faults.count])
         column = find_column(table, faults.count, source=f"{path} (see faults.count)")
         table = table.drop(columns=[RESPONSE] if column != RESPONSE else [], errors="ignore")
@@ -126,11 +143,41 @@ class WeatherFiles:
 
 def read_days(path: Path, part: Faults | Weather, columns: list[str]) -> pd.DataFrame:
     """Read a table with a row for each district and date, under those two names."""
+    table, date, by = _read_keyed(path, part, columns)
+    where = f"column {date!r} of {path}"
+    table[date] = parse_dates(table[date], order=part.date_order, name=where)
+    return _without_own_keys(Days.of(table, str(path), by=by, date=date).frame, date, by)
+
+
+def read_past_weather(project: Project) -> pd.DataFrame:
+    """Read the table of ``[weather]``, with hourly readings summarised to the counts' days."""
+    settings, part = project.settings, project.settings.weather
+    path = project.file("weather.table", part.table or "")
+
+    def windows() -> Windows:
+        stated = Windows.parse(settings.timezone, None, settings.day_start, settings.window)
+        if not settings.faults.table:
+            return stated
+        with quietly():
+            return windows_of(FaultSource(project).read().counts["date"], stated)
+
+    table, date, by = _read_keyed(path, part, [])
+    days = weather_by_window(table, str(path), windows, date=date, by=by, order=part.date_order)
+    return _without_own_keys(days, date, by)
+
+
+def _read_keyed(
+    path: Path, part: Faults | Weather, columns: list[str]
+) -> tuple[pd.DataFrame, str, str | None]:
+    """Return a table with its rows numbered from 1, and its columns of dates and of districts."""
     date, district = part.time or "date", part.district or "district"
-    table = read_table(path, text=[district], dates=[date], columns=columns, **part.reading)
+    table = read_table(path, text=[district], columns=[date, *columns], **part.reading)
     date = find_column(table, date, source=f"{path} (see the key time)")
     by = first_present(table, district)
     if district != "district":
         by = find_column(table, district, source=f"{path} (see the key district)")
-    days = Days.of(table.set_axis(table.index + 1), str(path), by=by, date=date).frame
+    return table.set_axis(table.index + 1), date, by
+
+
+def _without_own_keys(days: pd.DataFrame, date: str, by: str | None) -> pd.DataFrame:
     return days.drop(columns=list({date, by} - {"date", "district"}), errors="ignore")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,7 +23,6 @@ MAX_BYTES = 50 << 20
 _MOST_CORNERS, _MOST_SITES = 40_000, 4000
 #: Detail finer than this share of the map's width is dropped.
 _FINEST = 1 / 2000
-_DEGREES = re.compile(r"CRS:?84|\b(4326|4258|4269|4283|4167|4617|4674|7844|4979)$", re.IGNORECASE)
 _CONVERT = "Convert it, as with: ogr2ogr -t_srs EPSG:4326 new.geojson old.geojson"
 
 
@@ -153,17 +151,11 @@ def _features(path: Path) -> list[dict[str, Any]]:
             for each in features
             if each.get("geometry")
         ]
-        system = str(((document.get("crs") or {}).get("properties") or {}).get("name", "CRS84"))
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(
             f"{path} is not a whole GeoJSON file of features. A shapefile, KML or TopoJSON must "
             f"first be converted. {_CONVERT}"
         ) from None
-    if not _DEGREES.search(system):
-        raise InputError(
-            f"{path} is projected, as {system[:60]!r}, and the map needs longitude and latitude. "
-            f"{_CONVERT}"
-        )
     if not features:
         raise InputError(f"{path} has no feature with a shape.")
     return features
@@ -247,13 +239,15 @@ def _simplified(
                 whole = shapely.force_2d(shape(feature["geometry"]))
         except (shapely.errors.ShapelyError, ValueError, LookupError, TypeError, AttributeError):
             raise InputError(f"In {path}, the shape of {name!r} is not valid GeoJSON.") from None
+        # Hundreds of systems are in degrees, so the numbers decide, and not the file's "crs".
         corners = np.abs(shapely.get_coordinates(whole))
         if not (corners <= [360, 90]).all():
             raise InputError(
                 f"{path} is projected, or has latitude before longitude: {name!r} reaches "
                 f"{corners[:, 0].max():,.0f}, {corners[:, 1].max():,.0f}. {_CONVERT}"
             )
-        parts.setdefault(name, []).extend(polygons(shapely.make_valid(whole)))
+        pieces = [shapely.make_valid(_in_one_piece(each)) for each in polygons(whole)]
+        parts.setdefault(name, []).extend(polygons(pieces))
     if flat := [name for name, each in parts.items() if not each]:
         raise InputError(f"In {path}, {listing(flat)} has points or lines, and no polygon.")
 
@@ -279,4 +273,18 @@ def _simplified(
         centre = largest.centroid
         centre = centre if largest.contains(centre) else largest.representative_point()
         geometry = Geometry(type="MultiPolygon", coordinates=rings)
-        yield name, Place(geometry=geometry, centre=[round(centre.x, 5), round(centre.y, 5)])
+        east = centre.x - 360 if centre.x > 180 else centre.x
+        yield name, Place(geometry=geometry, centre=[round(east, 5), round(centre.y, 5)])
+
+
+def _in_one_piece(polygon: Any) -> Any:
+    """Count on past 180 in a polygon that crosses that meridian, where it was not cut."""
+    import shapely
+
+    steps = np.abs(np.diff(shapely.get_coordinates(polygon.exterior)[:, 0]))
+    # An edge from -180 to 180 goes round the world.
+    if not ((steps > 180) & (steps < 360)).any():
+        return polygon
+    is_from_zero = polygon.bounds[2] > 180
+    west = -180 if is_from_zero else 0
+    return shapely.transform(polygon, lambda xy: np.c_[(xy[:, 0] - west) % 360 + west, xy[:, 1]])

@@ -88,7 +88,8 @@ def count_faults(
 
     Raises:
         InputError: A file, column or option cannot be used, a row that passes the filters has an
-            unreadable time, or there is nothing to count.
+            unreadable time, the rows are readings of the customers off supply, or there is nothing
+            to count.
 
     Example:
         >>> log = pd.DataFrame({"began": ["2024-01-30 23:10", "2024-02-01 07:00"]})
@@ -183,7 +184,8 @@ def _from_file(request: Request, columns: Columns, reduce: Callable[..., Rows]) 
     table = read_raw(request.source, request)
     _require_rows(len(table.columns[0]), request.source)
     frame = to_frame(table, request, text=columns.keys, raw=columns.times, only_wanted=True)
-    return replace(reduce(frame, source=request.source), not_records=len(table.strays))
+    rows = reduce(frame, source=request.source)
+    return replace(rows, headers=table.headers, not_records=len(table.strays))
 
 
 def _from_table(frame: pd.DataFrame, source: str, reduce: Callable[..., Rows]) -> Rows:

@@ -8,7 +8,7 @@ import pandas as pd
 from xflex_r.errors import InputError
 from xflex_r.ingest.faults.windows import Windows
 from xflex_r.notices import warn
-from xflex_r.schema.dates import all_midnight, arrow_text, read_times
+from xflex_r.schema.dates import Times, all_midnight, arrow_text, read_times
 
 # How operators hide a small number, so that no household can be told.
 _BELOW = r"(?i)^(?:<=?|(?:less|fewer) than|under) ?(\d+)$"
@@ -42,16 +42,7 @@ def read_restored(
     name: str,
 ) -> np.ndarray:
     """Return each row's restoration in UTC, or NaT. A bare date stands for the end of that day."""
-    unread = np.zeros(len(cells), dtype=bool)
-    while True:
-        try:
-            times = read_times(cells.mask(unread), order=order, name=name)
-            break
-        except InputError as error:
-            wrong = getattr(error, "rows", unread)
-            if not (wrong & ~unread).any():
-                raise
-            unread = unread | wrong
+    times, unread = readable_times(cells, order, name)
     if all_midnight(times.clock):
         last_second = times.clock + _DAY - np.timedelta64(1, "s")
         times = times._replace(clock=last_second, ahead=np.full_like(times.ahead, "NaT"))
@@ -61,6 +52,19 @@ def read_restored(
     _report(cells, needed & unread, name, "a time after the fault began")
     restored[unread] = np.datetime64("NaT")
     return np.where(restored < began, began, restored)
+
+
+def readable_times(cells: pd.Series, order: str | None, name: str) -> tuple[Times, np.ndarray]:
+    """Return a column's times, and which of its cells are NaT because they could not be read."""
+    unread = np.zeros(len(cells), dtype=bool)
+    while True:
+        try:
+            return read_times(cells.mask(unread), order=order, name=name), unread
+        except InputError as error:
+            wrong = getattr(error, "rows", unread)
+            if not (wrong & ~unread).any():
+                raise
+            unread = unread | wrong
 
 
 def _report(cells: pd.Series, wrong: np.ndarray, name: str, what: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,9 @@ from xflex_r.schema.date_text import SECOND, read_clock
 from xflex_r.schema.dates import Times, all_midnight, arrow_text, read_needed_times
 from xflex_r.schema.keys import ONLY_DISTRICT
 from xflex_r.schema.names import as_text, find_column, name_key, tidy_names
+
+# What databases write where they have no date.
+_NO_DATE = r"\s*(0000-00-00|0001-01-01|1753-01-01|9999-12-31)"
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ class Rows:
     place: pd.Series
     incident: pa.Array | None
     details: pd.DataFrame
+    headers: Sequence[str]
     not_records: int = 0
 
 
@@ -76,7 +81,7 @@ def reduce_log(
     for condition in sorted(columns.filters, key=lambda each: each.compares):
         passes &= condition.passes(cells[condition.column], source, passes)
     # The times of filtered rows only show that the log was being kept, so they may be unreadable.
-    times = read_needed_times(cells[columns.time], passes, order=date_order, name=name)
+    times = _read_starts(cells[columns.time], passes, date_order, name)
     if columns.time_of_day:
         if not all_midnight(times.clock[passes]):
             raise InputError(
@@ -98,7 +103,16 @@ def reduce_log(
     if column := columns.restored:
         name = f"column {column!r} of {source}"
         details["restored"] = read_restored(cells[column], utc, passes, windows, date_order, name)
-    return Rows(source, local, utc, passes, place, incident, details)
+    return Rows(source, local, utc, passes, place, incident, details, list(map(str, log.columns)))
+
+
+def _read_starts(cells: pd.Series, needed: np.ndarray, order: str | None, name: str) -> Times:
+    try:
+        return read_needed_times(cells, needed, order=order, name=name)
+    except InputError:
+        if not (unset := cells.astype(str).str.match(_NO_DATE)).any():
+            raise
+    return read_needed_times(cells.mask(unset), needed, order=order, name=name)
 
 
 def _whole(references: pa.Array) -> pa.Array:

@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from xflex_r.errors import InputError, Setting, listing
+from xflex_r.errors import InputError, Setting, XFlexWarning, listing
 from xflex_r.ingest.faults.account import Account, FaultCounts, Span
 from xflex_r.ingest.faults.grid import CountGrid, Period
 from xflex_r.ingest.faults.incidents import list_incidents
 from xflex_r.ingest.faults.rows import Rows, circuit_key
+from xflex_r.ingest.faults.snapshots import refuse_snapshots
 from xflex_r.notices import warn
 from xflex_r.schema.names import tidy_names
 
 _LONGEST_INCIDENT = np.timedelta64(30, "D")
+
+
+class SilenceWarning(XFlexWarning):
+    """A log is silent for too long. In a project, the screen says so instead."""
 
 
 def tally(logs: Sequence[Rows], circuits: dict[str, str] | None, period: Period) -> FaultCounts:
@@ -39,6 +44,7 @@ def tally(logs: Sequence[Rows], circuits: dict[str, str] | None, period: Period)
     district = np.where(mapped, (np.cumsum(present) - 1)[codes], -1)
 
     incidents, incident_of_row = _first_rows(logs, np.flatnonzero(mapped), district, local)
+    refuse_snapshots(local[incidents], district[incidents], logs[0].headers)
     grid = CountGrid(period, districts, logs)
     counted, is_counted = grid.fill(district, incidents, period.windows.number(local[incidents]))
     listed = list_incidents(logs, incidents, incident_of_row, period.windows)
@@ -62,10 +68,11 @@ def tally(logs: Sequence[Rows], circuits: dict[str, str] | None, period: Period)
     )
     if account.silences:
         warn(
-            f"The log is silent for suspiciously long: {listing(account.silences)}. These count "
-            "as zeros. If records are missing, declare it: ",
+            f"The log is silent for suspiciously long: {listing(account.silences)}. These days "
+            "are written as zeros, and a fit may leave them out. If records are missing, say so: ",
             Setting("gaps", [str(account.silences[0])]),
             ".",
+            category=SilenceWarning,
         )
     return FaultCounts(counted, account)
 

@@ -48,6 +48,11 @@ def wanted_in(row: Sequence[str], request: Request) -> int:
     return len(set(map(header_key, request.wanted)) & set(map(header_key, row)))
 
 
+def _share_of_values(cells: Sequence[str]) -> float:
+    """Return the share of a row's filled cells that are numbers or dates."""
+    return sum(bool(_VALUE.fullmatch(cell)) for cell in cells) / len(cells)
+
+
 def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
     """Return the position of the header among the first rows of a table."""
     cells = {at: [cell.strip() for cell in row if cell.strip()] for at, row in enumerate(rows)}
@@ -63,9 +68,22 @@ def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
     if not any(named.values()):
         # Blank headers make a row look narrow, but a wanted name still marks it.
         named = {at: wanted_in(filled[at], request) for at in wordy[:1] if len(rows[at]) >= usual}
+    if not any(named.values()):
+        # A header may hold a number, such as a year or a report's version.
+        named = {
+            at: wanted_in(row, request) for at, row in filled.items() if _share_of_values(row) < 0.5
+        }
+        named = {at: found for at, found in named.items() if found and len(filled[at]) >= usual}
     if any(named.values()):
         return max(named, key=lambda at: named[at])
-    first_full = next(at for at, row in filled.items() if len(row) >= usual)
+    first_full, *later = (at for at, row in filled.items() if len(row) >= usual)
+    if len(later) > 1 and first_full not in wordy:
+        # A title may have more cells than the table under it.
+        title, header, record = (filled[at] for at in (first_full, *later[:2]))
+        if len(title) > len(header) == usual and _share_of_values(header) < _share_of_values(
+            record
+        ):
+            first_full = later[0]
     if first_full in wordy:
         return first_full
     if above := [at for at in wide if at < first_full]:

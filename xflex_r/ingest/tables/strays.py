@@ -35,10 +35,14 @@ _NUMBER = re.compile(r"[-+]?[\d., ]+%?")
 _RULE = re.compile(r"[-=_+` ]{3,}")
 _UNIT = re.compile(
     r"[\[(].{0,20}[\])]|[-%#]|[°º]\w?|(yyyy|dd|mm|hh)[-/.:][-/.: a-z]+|deg\w*|utc|count"
-    r"|[ck]?m|mm|m/s|m s-1|km/h|mph|kts?|knots|h?pa|kv|mw|min|[chk]",
+    r"|[ck]?m|mm|m/s|m s-1|km/h|mph|kts?|knots|h?pa|kv|mw|min|[chk]"
+    r"|date|(clock |local )?time|(year|month|day|hour|hr|min(ute)?|sec(ond)?)s?|inch(es)?|text",
     re.I,
 )
+_UNITS_LABEL = re.compile(r"\W*units?\W*", re.I)
+_TRAILER = re.compile(r"\W*(end of (report|file|data)|eof|trailer)\W*", re.I)
 _WORD = r"\pL{3}"
+_FIGURE = r"^\s*[-+]?[.,]?\d"
 _CLOCK = r"\d:\d\d"
 _MONTH = rf"\b(?:{'|'.join(MONTHS)})"
 _DATE = rf"(?i)\d[-/.]\w+[-/.]\d|\d\w* {_MONTH},? \d|{_MONTH}\.? \d\d?\w*,? \d"
@@ -150,7 +154,7 @@ class _Body:
         return "headings" if heads else None
 
     def wider_rows(self) -> Iterator[Stray]:
-        """Yield the repeated headers, rules, units, totals and wider headings."""
+        """Yield the repeated headers, rules, units, totals, trailers and wider headings."""
         width = len(self.columns)
         named = next((at for at, header in enumerate(self.headers) if header.strip()), 0)
         first = pc.utf8_trim(self.columns[named], " \t\ufeff")
@@ -158,6 +162,7 @@ class _Body:
         for mark in ("---", "===", "___"):
             suspect |= pc.starts_with(first, mark).to_numpy()
         suspect[:1] = True  # Units stand right under the header.
+        suspect[-1:] |= self.widths[-1:] < width  # A trailer has gaps.
         # A row of totals has gaps, unless the table is narrow.
         short = np.flatnonzero((self.widths < width) | (width <= 3))
         for at, column in enumerate(self.columns[:3]):
@@ -177,6 +182,8 @@ class _Body:
                 yield Stray(row, "rules", text)
             elif row == 0 and self._are_units(filled):
                 yield Stray(row, "units", text)
+            elif row == len(suspect) - 1 and self._is_trailer(filled):
+                yield Stray(row, "notes", text)
             elif at < 3 and self._heads_a_period(filled):
                 yield Stray(row, "headings", text)
             elif at < 3 and self._is_total(filled):
@@ -190,8 +197,16 @@ class _Body:
         return bool(named and self._mostly(min(filled), _DATE) and (gaps or {label} == {*others}))
 
     def _are_units(self, filled: dict[int, str]) -> bool:
-        above_numbers = any(self._mostly(at, r"^\s*[-+]?[.,]?\d") for at in filled)
-        return above_numbers and all(map(_UNIT.fullmatch, filled.values()))
+        above_numbers = [text for at, text in filled.items() if self._mostly(at, _FIGURE)]
+        if _UNITS_LABEL.fullmatch(filled[min(filled)]):
+            return bool(above_numbers) and not any(re.match(_FIGURE, x) for x in above_numbers)
+        return bool(above_numbers) and all(map(_UNIT.fullmatch, filled.values()))
+
+    def _is_trailer(self, filled: dict[int, str]) -> bool:
+        """Spot a closing line such as ``C,END OF REPORT,8``. A fault may be a trailer's doing."""
+        is_dated = any(re.search(_DATE, text) for text in filled.values())
+        says_so = any(map(_TRAILER.fullmatch, list(filled.values())[:2]))
+        return says_so and not is_dated and bool(self._usually_filled - set(filled))
 
     def _is_total(self, filled: dict[int, str]) -> bool:
         label, *others = filled.values()

@@ -149,7 +149,7 @@ def _propose(project: Project, content: dict[str, Any], members: list[Source]) -
 
 def _counts_alone(project: Project) -> pd.DataFrame:
     with collected_warnings(in_project_terms):
-        return FaultSource(project).read()[0]
+        return FaultSource(project).read().counts
 
 
 def _also_forecast(training: pd.DataFrame, members: list[Source]) -> pd.DataFrame:

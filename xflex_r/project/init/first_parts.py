@@ -58,7 +58,8 @@ def _best(part: str, sources: list[Source]) -> list[Source]:
             alike = each.product == first.product or (each.product and each.runs is not None)
         else:
             # One log saved in two formats must not be counted twice.
-            alike = first.is_log and each.uses == first.uses and _stem(each.path) not in stems
+            alike = first.is_log and each.uses.layout == first.uses.layout
+            alike = alike and _stem(each.path) not in stems
         if alike:
             chosen.append(each)
             stems.add(_stem(each.path))
@@ -107,8 +108,9 @@ def _faults(folder: Path, sources: list[Source]) -> Keys:
     # A pattern in the project's own folder would take in whatever is saved there later.
     keys: Keys = {"log": _as_patterns(folder, paths) if "/" in paths[0] else paths}
     keys |= {"time": "started", **_columns(first, "time", "time_of_day", "district", "id")}
-    if first.uses.planned:
-        keys["where"] = [f"{first.uses.planned}=false"]
+    for use, key in (("customers", "customers"), ("restored", "restored"), ("unplanned", "where")):
+        if found := next(filter(None, (getattr(each.uses, use) for each in sources)), None):
+            keys[key] = found
     if re.search(r"(?<![a-z])(utc|gmt)(?![a-z])", keys["time"].lower()):
         keys["log_timezone"] = "UTC"
     return keys

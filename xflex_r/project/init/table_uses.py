@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import pandas as pd
 
 from xflex_r.errors import InputError
+from xflex_r.ingest.faults.details import readable_times
 from xflex_r.schema.date_text import read_clock
 from xflex_r.schema.dates import all_midnight, read_times
-from xflex_r.schema.names import as_text, header_key
+from xflex_r.schema.names import as_text, header_key, name_key
 from xflex_r.schema.roles import names_for
 
 _NOT_A_START = r"(?!.*\b(end|ended|restor\w*|updated?|modified|etr|eta|on$)\b)"
@@ -25,26 +27,44 @@ _ID = (
     "(incident |fault |outage )?(id|ref|reference)",
     r"(?!.*(circuit|feeder|grid|site|asset|customer)).*(\bref\b|reference).*",
 )
+_CUSTOMERS = (
+    r"(?!.*(minutes?|hours?|\b(id|ref|calls?|served|tracked|restored|cml|type|account)\b))"
+    r".*(\b(max|n|num)?cust\b|customers?|consumers|consumidor|clients|premises).*"
+)
+_RESTORED = (
+    r"(?!.*\b(est|estimated?|expected|planned|target|etr|eta|crew)\b)"
+    r".*\b(restor\w*|end|ended|cleared|closed|resolved|last seen|fim|fin|ende|on$)\b.*"
+)
 _SAMPLE = 200
 #: With more rows than this to a value, a column is no reference of incidents.
 _ROWS_AN_INCIDENT = 10
 
 
 class Uses(NamedTuple):
-    """The header of the column for each use, where the table has one."""
+    """The header of the column for each use, where the table has one.
+
+    ``unplanned`` is a filter, which leaves out planned work.
+    """
 
     time: str | None = None
     time_of_day: str | None = None
     district: str | None = None
     count: str | None = None  # type: ignore[assignment]
     id: str | None = None
-    planned: str | None = None
+    unplanned: str | None = None
+    customers: str | None = None
+    restored: str | None = None
     wind: str | None = None
     latitude: str | None = None
     longitude: str | None = None
     member: str | None = None
     base_time: str | None = None
     quantile: str | None = None
+
+    @property
+    def layout(self) -> Uses:
+        """The uses that parts of one log share, though a calm day's part may not show the rest."""
+        return self._replace(unplanned=None, customers=None, restored=None)
 
 
 def uses_of(table: pd.DataFrame) -> Uses:
@@ -59,21 +79,31 @@ def uses_of(table: pd.DataFrame) -> Uses:
     # A stray word among counts must lead to a message, and not make the table a log.
     counts = names_for("count", [x for x in table if _mostly_numbers(table[x])], vague=False)
     winds = names_for("wind", numeric, vague=False)
-    time = find(*(_DATE if counts or winds else _TIME), fits=_are_dates)
     latitude = find("lat|latitude", r".*\b(lat|latitude)\b.*", "y", fits=_mostly_numbers)
-    if not time and not latitude:
-        # The headers may be in another language.
-        time = find(".*", fits=lambda cells: not _mostly_numbers(cells) and _are_dates(cells))
+    district = find(*_DISTRICT)
+    reference = find(*_ID, fits=lambda cells: len(cells) <= _ROWS_AN_INCIDENT * cells.nunique())
+    dated = _dated_columns(table, keys, in_any_language=not latitude)
+
+    def find_time(patterns: tuple[str, ...]) -> str | None:
+        # Where the headers are in another language, a fault begins before it ends.
+        earliest = min(dated, key=lambda name: dated[name].mean(), default=None)
+        return find(*patterns, fits=lambda cells: cells.name in dated) or earliest
+
+    time = find_time(_DATE if counts or winds else _TIME)
+    if time and counts and _lists_incidents(table, find_time(_TIME), district, reference):
+        time, counts = find_time(_TIME), []
     clock = None
     if time and not counts and not winds and _are_dates(table[time].dropna(), bare=True):
         clock = find(rf"{_NOT_A_START}.*time.*", fits=_are_clocks)
     return Uses(
         time=time,
         time_of_day=clock,
-        district=find(*_DISTRICT),
+        district=district,
         count=next(iter(counts), None),
-        id=find(*_ID, fits=lambda cells: len(cells) <= _ROWS_AN_INCIDENT * cells.nunique()),
-        planned=find("(is )?planned", fits=_are_truths),
+        id=reference,
+        unplanned=_unplanned(table, find("(is )?planned", fits=_are_truths)),
+        customers=find("customers", _CUSTOMERS, fits=_are_sizes),
+        restored=find(_RESTORED, fits=lambda cells: cells.name != time and _are_dates(cells)),
         wind=next(iter(winds), None),
         latitude=latitude,
         longitude=find(
@@ -83,6 +113,58 @@ def uses_of(table: pd.DataFrame) -> Uses:
         base_time=find("base time"),
         quantile=find(r"q0\.\d+"),
     )
+
+
+def _dated_columns(
+    table: pd.DataFrame, keys: dict[str, str], *, in_any_language: bool
+) -> dict[str, pd.Series]:
+    """Return a sample of each column that may date the rows. The date of the export does not."""
+    sample = table.iloc[:: -(-len(table) // _SAMPLE) or 1]
+    named = [x for x in table if any(re.fullmatch(each, keys[x]) for each in _TIME)]
+    found = {x: _times_in(sample[x]) for x in named if _are_dates(table[x].dropna())}
+    if in_any_language and all(times.nunique() <= 1 for times in found.values()):
+        texts = (x for x in table if not _mostly_numbers(table[x]))
+        found |= {x: _times_in(sample[x]) for x in texts if _are_dates(table[x].dropna())}
+    days = {name: times.dt.normalize().nunique() for name, times in found.items()}
+    return {name: found[name] for name in found if 4 * days[name] >= max(days.values())}
+
+
+def _times_in(cells: pd.Series) -> pd.Series:
+    """Read what dates can be read. It does not matter here which way round their days are."""
+    readings = [pd.Series(pd.NaT, cells.index, "M8[us]")]
+    for order in ("dmy", "mdy"):
+        with suppress(InputError):
+            times, _ = readable_times(cells, order, "")
+            readings.append(pd.Series(times.clock, cells.index))
+    return max(readings, key=pd.Series.count)
+
+
+def _lists_incidents(
+    table: pd.DataFrame, time: str | None, district: str | None, reference: str | None
+) -> bool:
+    """Say whether rows that have a count are incidents: they come at odd times, or share days."""
+    first = table.head(10 * _SAMPLE)
+    times = _times_in(first[time]).dropna()
+    keys = {"day": times.dt.normalize(), "place": first[district][times.index] if district else ""}
+    shares_days = pd.DataFrame(keys).duplicated().mean() > 0.1
+    if all_midnight(times.to_numpy()):
+        return shares_days and bool(reference and district)
+    return shares_days and (times != times.dt.floor("30min")).mean() > 0.5
+
+
+def _unplanned(table: pd.DataFrame, flag: str | None) -> str | None:
+    """Return a filter from a column of truths, or from one that calls some rows planned."""
+    if flag:
+        return f"{flag}=false"
+    for name, cells in table.items():
+        words = cells.unique() if pd.api.types.is_string_dtype(cells.dtype) else ()
+        if len(words) <= _SAMPLE and "planned" in map(name_key, words):
+            return f"{name}!=planned"
+    return None
+
+
+def _are_sizes(cells: pd.Series) -> bool:
+    return _mostly_numbers(cells) and cells.nunique() > 1
 
 
 def _key(header: str) -> str:

@@ -20,4 +20,5 @@ def count_faults(job: Job) -> Work:
             write_table(incidents, job.folder / names.INCIDENTS)
             write_text(job.folder / names.ACCOUNT, f"{account}\n")
 
-    return Work(write, source.options, source.inputs)
+    former = {"former_names": source.former_names} if source.former_names else {}
+    return Work(write, source.options | former, source.inputs)
