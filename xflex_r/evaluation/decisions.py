@@ -158,7 +158,7 @@ class Decisions(ABC):
 
         With several lead times, they tell of the shortest at which whole days were forecast.
         """
-        sentences = []
+        sentences: list[str] = []
         if rule := self.settings.get("rule"):
             sentences += self._against_rule(rule)
         if costs := self.settings.get("costs"):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from functools import singledispatch
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -42,26 +41,17 @@ def save_figures(result: Decisions | Selection, folder: Path) -> None:
             figure.savefig(temporary, dpi=130)
 
 
-@singledispatch
-def _every_picture(result: Decisions) -> Iterable[Picture]:
-    return [*value(result), *red_reliability(result)]
-
-
-@_every_picture.register
-def _of_evaluation(result: Evaluation) -> Iterable[Picture]:
-    own = [*red_days(result), *skill(result), *calibration(result)]
-    return [*own, *value(result), *red_reliability(result)]
-
-
-@_every_picture.register
-def _of_selection(result: Selection) -> Iterable[Picture]:
-    return stability(result)
-
-
-@_every_picture.register
-def _of_backtest(result: Backtest) -> Iterable[Picture]:
-    pictures = [*lead_times(result), *value(result), *red_reliability(result)]
-    return [each._replace(name=f"backtest_{each.name}") for each in pictures]
+def _every_picture(result: Decisions | Selection) -> Iterable[Picture]:
+    if isinstance(result, Selection):
+        return stability(result)
+    shared = [*value(result), *red_reliability(result)]
+    if isinstance(result, Evaluation):
+        return [*red_days(result), *skill(result), *calibration(result), *shared]
+    if isinstance(result, Backtest):
+        return [
+            each._replace(name=f"backtest_{each.name}") for each in (*lead_times(result), *shared)
+        ]
+    return shared
 
 
 def each_district(table: pd.DataFrame) -> pd.DataFrame:
