@@ -47,6 +47,16 @@ def test_held_out_scores_are_those_of_a_plain_fit(evaluation, model, days):
     assert row["coverage_90"] == scores.coverage(dist, test["faults"]).mean()
 
 
+def test_weights_and_other_options_reach_the_held_out_fits(model, days, executor):
+    days = days.assign(trust=np.where(days["faults"] > 12, 3.0, 1.0))
+    own = model.clone(weights="trust", shape="~ rain", lsig=(0.5, 0.7))
+    options = {"against": ["calibrated"], "folds": Folds("rolling"), "executor": executor}
+    result = evaluate(own, days, **options)
+    dist = own.clone().fit_quietly(days[:365]).predict(days[365:], warn=False)
+    assert result.failures.empty
+    np.testing.assert_allclose(result.held_out()["crps"], scores.crps(dist, days["faults"][365:]))
+
+
 def test_nothing_from_a_held_out_year_reaches_its_forecasts(model, days):
     changed = days.copy()
     changed.loc[365:, "faults"] = changed.loc[365:, "faults"] * 2 + 1

@@ -15,6 +15,13 @@ from xflex_r.model import XFlexForecast
 from xflex_r.model.fits.bulk import BulkFit
 
 
+def varied(model: XFlexForecast, **changes: Any) -> XFlexForecast:
+    """Return a model with other levels, less the options that were given level by level."""
+    spec = model.specification
+    by_level = [name for name in ("err", "lsig") if len(getattr(spec, name) or ()) > 1]
+    return model.clone(**dict.fromkeys(by_level), **changes)
+
+
 def fit_levels(model: XFlexForecast, train: pd.DataFrame, levels: Sequence[float]) -> Any:
     return model.fit_bulk(train, levels=levels).to_dict()
 
@@ -29,12 +36,12 @@ class BulkRequest(NamedTuple):
     def task(self) -> Task:
         """Return the task, whose key ignores everything that only a tail uses."""
         spec, levels = self.model.specification, self.levels
-        train = self.train[[spec.response, *spec.bulk_formula.columns]]
-        key = [repr(spec.bulk_formula), spec.method, spec.quick, levels, train]
+        train = self.train[spec.training_columns]
+        key = [spec.bulk_key, levels, train[spec.bulk_columns]]
         # qgam is slowest on long tables, low levels and many zeros.
         zeros = np.mean(train[spec.response] == 0)
         effort = len(train) ** 2 * sum(1.1 - level for level in levels) * (1 + 30 * zeros)
-        return Task(fit_levels, (self.model.clone(tail=None), train, levels), key, effort)
+        return Task(fit_levels, (self.model.clone(), train, levels), key, effort)
 
 
 @dataclass(frozen=True, eq=False)

@@ -281,7 +281,7 @@ def _districts(
 
 def _complete_days(model: XFlexForecast, frame: pd.DataFrame, more: list[str]) -> pd.DataFrame:
     spec = model.specification
-    names = list(dict.fromkeys([spec.response, *spec.columns, *more]))
+    names = list(dict.fromkeys([*spec.training_columns, *more]))
     frame = frame[columns.complete_rows(frame, names, drop=spec.missing == "drop")]
     kept: dict[str, Any] = {}
     for name in names:

@@ -11,6 +11,7 @@ import pandas as pd
 from xflex_r.distributions import CountDistribution, Spliced
 from xflex_r.distributions.negative_binomial import NegativeBinomial
 from xflex_r.errors import InputError, did_you_mean, listing
+from xflex_r.evaluation.bulks import varied
 from xflex_r.evaluation.competitors import baselines
 from xflex_r.evaluation.competitors.edgp import ExtendedPareto
 from xflex_r.model import XFlexForecast, methods
@@ -43,13 +44,13 @@ def qgam_alone(model: XFlexForecast) -> XFlexForecast:
     """Return the same quantile regressions, with more of them in place of the tail."""
     levels = model.specification.fitted_levels
     upper = [level for level in QGAM_UPPER_LEVELS if level > levels[-1]]
-    return model.clone(tail=None, levels=(*levels, *upper))
+    return varied(model, tail=None, shape=None, levels=(*levels, *upper))
 
 
 def under_method(method: str, model: XFlexForecast) -> XFlexForecast:
     """Return the same formulas under a method, with its own levels."""
     same = model.specification.method == method
-    return model.clone() if same else model.clone(method=method, levels=None)
+    return model.clone() if same else varied(model, method=method, levels=None, shape=None)
 
 
 COMPETITORS: dict[str, Competitor] = {

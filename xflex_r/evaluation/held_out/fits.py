@@ -48,7 +48,7 @@ def settings_key(model: XFlexForecast) -> Specification:
 
 
 def _training_days(split: Split, model: XFlexForecast) -> pd.DataFrame:
-    return split.train[[model.specification.response, *model.columns]]
+    return split.train[model.specification.training_columns]
 
 
 def _baseline_task(split: Split, baseline: Baseline) -> Task:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import combinations, product
 
 from xflex_r.errors import InputError, listing
+from xflex_r.evaluation.bulks import varied
 from xflex_r.model import XFlexForecast
 from xflex_r.model.formula.grammar import parse_formula
 from xflex_r.model.formula.terms import quote_name
@@ -60,7 +61,7 @@ class SearchSpace:
                 f"A search takes at most {MAX_CANDIDATES:,} candidates, not {count:,}."
             )
         pairs = list(product(tails, self.tail_levels))
-        groups = [[model.clone(bulk=b, tail=t, tail_level=p) for t, p in pairs] for b in bulks]
+        groups = [[varied(model, bulk=b, tail=t, tail_level=p) for t, p in pairs] for b in bulks]
         if len(responses := {group[0].specification.response for group in groups}) > 1:
             raise InputError(
                 f"The bulk formulas must forecast one column, not {listing(sorted(responses))}."

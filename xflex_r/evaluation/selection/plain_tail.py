@@ -19,8 +19,8 @@ from xflex_r.model.formula.terms import Formula
 
 
 def _plain_design(formula: Formula, covariates: Covariates) -> Design | None:
-    """Return the columns that R would build; None for smooths, or for factors in products."""
-    if formula.smooths:
+    """Return the columns that R would build; None for all but plain terms and factors."""
+    if not formula.is_plain:
         return None
     names = ["(Intercept)"]
     for term in formula.terms:

@@ -38,7 +38,7 @@ def screen_candidates(
 ) -> Screened | Incomplete:
     assert bulk.fit is not None
     levels, response = bulk.fit.levels, candidates[0].specification.response
-    alone = candidates[0].clone(tail=None, levels=levels, tail_level=levels[-1])
+    alone = candidates[0].clone(tail=None, shape=None, levels=levels, tail_level=levels[-1])
     reference = alone.fit_quietly(train, bulk=bulk.fit).parts_
     training = TrainingData(train, train[response].to_numpy(), dropped=0)
     results: list[FoldForecast | str] = []
