@@ -11,11 +11,14 @@ from xflex_r.project.names import (
     ACCOUNT,
     ARCHIVE,
     ARCHIVE_FILES,
+    BACKLOG,
     BACKTEST,
     BANDS,
     BIAS,
+    CLEARING,
     COPULA,
     COUNTS,
+    CUSTOMERS,
     EVALUATION,
     FINDINGS,
     FORECAST,
@@ -53,6 +56,7 @@ from xflex_r.project.steps import (
     fit,
     forecast,
     history,
+    impact,
     members,
     page,
     places,
@@ -76,6 +80,11 @@ def _evaluates(job: Job) -> bool:
 
 def _has_totals(job: Job) -> bool:
     return _evaluates(job) and len(job.results.model.days_) > 1
+
+
+def _has_crews(job: Job) -> bool:
+    settings = job.settings
+    return any(each.faults_per_crew for each in (settings.report, *settings.districts.values()))
 
 
 # fmt: off
@@ -150,6 +159,11 @@ _BEFORE_THE_PAGE = (
          when=_has_totals, without="the copula"),
     Step("network", forecast.add_up, needs=(FORECAST, MODEL, MEMBERS), uses=(COPULA,),
          writes=(NETWORK,), when=_issues, without="the network's totals"),
+    Step("customers", impact.forecast_customers,
+         needs=(NETWORK, FORECAST, INCIDENTS, SCREENED_COUNTS, FINDINGS), writes=(CUSTOMERS,),
+         when=lambda job: job.settings.faults.customers, without="the customers"),
+    Step("backlog", impact.carry_backlog, needs=(NETWORK, FORECAST, SCREENED_COUNTS, FINDINGS),
+         uses=(INCIDENTS,), writes=(BACKLOG, CLEARING), when=_has_crews, without="the backlog"),
     Step("backtest", evaluation.backtest, needs=(MODEL, TRAINING, BANDS, ARCHIVE),
          writes=(BACKTEST,), when=lambda job: _evaluates(job) and job.settings.archive.backtest,
          without="the backtest", slow=True),
