@@ -24,6 +24,7 @@ from xflex_r.schema.columns import counts as whole_counts
 from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.days import Days
 from xflex_r.schema.names import find_column, first_present
+from xflex_r.screen import declared
 from xflex_r.screen.renames import joined, renamed
 
 
@@ -162,7 +163,8 @@ def read_past_weather(project: Project) -> pd.DataFrame:
             return windows_of(FaultSource(project).read().counts["date"], stated)
 
     table, date, by = _read_keyed(path, part, [])
-    days = weather_by_window(table, str(path), windows, date=date, by=by, order=part.date_order)
+    with declared(units=part.units, accept=settings.accept):
+        days = weather_by_window(table, str(path), windows, date=date, by=by, order=part.date_order)
     return _without_own_keys(days, date, by)
 
 

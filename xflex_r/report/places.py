@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, TypedDict
+from typing import Any, NamedTuple, Self, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,13 @@ class Place(TypedDict):
 
     geometry: Geometry
     centre: list[float]
+
+
+class _Feature(NamedTuple):
+    """A shape as the file has it, and the properties that could name its district."""
+
+    geometry: Mapping[str, Any]
+    names: dict[str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +138,7 @@ def unwrapped(longitudes: np.ndarray) -> np.ndarray:
     return across if np.ptp(across) < np.ptp(longitudes) - 1e-6 else longitudes
 
 
-def _features(path: Path) -> list[dict[str, Any]]:
+def _features(path: Path) -> list[_Feature]:
     from xflex_r.ingest.tables.content import as_utf8
 
     try:
@@ -147,9 +154,7 @@ def _features(path: Path) -> list[dict[str, Any]]:
         document = json.loads(as_utf8(data, None, str(path)))
         features = [document] if document["type"] == "Feature" else document["features"]
         features = [
-            {"geometry": each["geometry"], "names": _names(each)}
-            for each in features
-            if each.get("geometry")
+            _Feature(each["geometry"], _names(each)) for each in features if each.get("geometry")
         ]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(
@@ -172,13 +177,13 @@ def _names(feature: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _owners(
-    features: list[dict[str, Any]], districts: Sequence[str], key: str | None, path: PathLike
+    features: list[_Feature], districts: Sequence[str], key: str | None, path: PathLike
 ) -> list[str | None]:
     """Return the district of each feature, or None."""
     if list(districts) == [ONLY_DISTRICT]:
         return [ONLY_DISTRICT] * len(features)
     known = ByDistrict(dict.fromkeys(districts))
-    keys = list(dict.fromkeys(name for each in features for name in each["names"]))
+    keys = list(dict.fromkeys(name for each in features for name in each.names))
     if not keys:
         raise InputError(f"{path} names no district: its features have no properties.")
     if key is not None and key not in keys:
@@ -189,7 +194,7 @@ def _owners(
         )
 
     def values(key: str) -> list[str]:
-        return [each["names"].get(key, "") for each in features]
+        return [each.names.get(key, "") for each in features]
 
     def owners_by(key: str) -> list[str | None]:
         spelled = {each: known.spelling(each) for each in set(values(key)) if each in known}
@@ -221,7 +226,7 @@ def _owners(
 
 
 def _simplified(
-    features: list[dict[str, Any]], owners: list[str | None], path: PathLike
+    features: list[_Feature], owners: list[str | None], path: PathLike
 ) -> Iterable[tuple[str, Place]]:
     import shapely
     from shapely.geometry import shape
@@ -236,7 +241,7 @@ def _simplified(
             continue
         try:
             with np.errstate(invalid="ignore"):
-                whole = shapely.force_2d(shape(feature["geometry"]))
+                whole = shapely.force_2d(shape(feature.geometry))
         except (shapely.errors.ShapelyError, ValueError, LookupError, TypeError, AttributeError):
             raise InputError(f"In {path}, the shape of {name!r} is not valid GeoJSON.") from None
         # Hundreds of systems are in degrees, so the numbers decide, and not the file's "crs".

@@ -11,7 +11,7 @@ from xflex_r.ingest.tables.layout import NoRowsError, Request
 from xflex_r.notices import warn
 from xflex_r.schema.names import header_key
 
-Record = dict[str, Any]
+JsonObject = dict[str, Any]
 Columns = dict[str, list[Any]]
 
 #: Keys under which services describe their answer.
@@ -110,7 +110,9 @@ def _ends_with(header: str, key: str) -> bool:
     return f".{header}".removesuffix(".$date").endswith(f".{key}")
 
 
-def _parts(value: Any, path: tuple[str, ...], outer: Record, request: Request) -> Iterator[_Part]:
+def _parts(
+    value: Any, path: tuple[str, ...], outer: JsonObject, request: Request
+) -> Iterator[_Part]:
     """Yield each way of reading a value, or something inside it, as a table; likeliest first."""
     if _is_records(value):
         yield from _listed([(_flat(each), outer) for each in value], path, 0, request)
@@ -130,7 +132,7 @@ def _parts(value: Any, path: tuple[str, ...], outer: Record, request: Request) -
 
 
 def _as_whole(
-    value: Record, path: tuple[str, ...], inner: list[_Part], request: Request
+    value: JsonObject, path: tuple[str, ...], inner: list[_Part], request: Request
 ) -> Iterator[_Part]:
     """Yield the readings of an object as one table, given the tables that lie inside it."""
     values = list(value.values())
@@ -156,14 +158,14 @@ def _as_whole(
         yield _Part(path, _as_columns([_flat(value)], request.source))
 
 
-def _column_names(value: Record, inner: list[_Part]) -> list[str]:
+def _column_names(value: JsonObject, inner: list[_Part]) -> list[str]:
     """Return the names that an object gives for its rows, in a list of texts or of descriptions."""
     described = [x.columns.get("name") for x in inner if x.path[-1] in ("columns", "fields")]
     return next(filter(_is_names, [value.get("columns"), value.get("fields"), *described]), [])
 
 
 def _listed(
-    pairs: list[tuple[Record, Record]], path: tuple[str, ...], within: int, request: Request
+    pairs: list[tuple[JsonObject, JsonObject]], path: tuple[str, ...], within: int, request: Request
 ) -> Iterator[_Part]:
     """Yield a list of records, each paired with what its surroundings say; then lists in those."""
     columns = _as_columns([record for record, _ in pairs], request.source)
@@ -176,7 +178,7 @@ def _listed(
     if len(path) >= _DEEPEST or (len(found) == len(set(request.wanted)) and request.sheet is None):
         return
     for key in [key for key, column in columns.items() if any(map(_is_records, column))]:
-        inner: list[tuple[Record, Record]] = []
+        inner: list[tuple[JsonObject, JsonObject]] = []
         for record, outer in pairs:
             around = outer | {name: x for name, x in record.items() if not isinstance(x, list)}
             if _is_records(record.get(key)):
@@ -204,13 +206,13 @@ def _from_rows(names: list[str], rows: list[list[Any]]) -> Columns:
     return {name: [row[at] for row in rows] for at, name in enumerate(names)}
 
 
-def _as_columns(records: list[Record], source: str) -> Columns:
+def _as_columns(records: list[JsonObject], source: str) -> Columns:
     names = dict.fromkeys(name for record in records for name in record)
     limits.require_shape(len(records), len(names), limits.MAX_SHEET_CELLS, source)
     return {name: [record.get(name) for record in records] for name in names}
 
 
-def _flat(record: Record) -> Record:
+def _flat(record: JsonObject) -> JsonObject:
     flat = {}
     for name, value in record.items():
         if isinstance(value, dict):

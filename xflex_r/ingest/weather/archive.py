@@ -19,7 +19,7 @@ from xflex_r.ingest.weather.layers import CONTROL, HRES, Contents, Layer, stamp_
 from xflex_r.ingest.weather.notes import Notes
 from xflex_r.ingest.weather.products import PRODUCTS, Product, find_product, product_names
 from xflex_r.ingest.weather.recognition import choose_product
-from xflex_r.ingest.weather.variables import DAY, HOUR, VARIABLES, Names, Unit, find_unit
+from xflex_r.ingest.weather.variables import DAY, HOUR, VARIABLES, Conversion, Names, find_unit
 
 
 @contextmanager
@@ -130,7 +130,7 @@ class Archive:
         """
         return self._layers.get((variable, run), [])
 
-    def unit(self, layer: Layer) -> Unit:
+    def unit(self, layer: Layer) -> Conversion:
         """Return a layer's unit: as the file says, or else the user, or else the product.
 
         Args:

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from xflex_r.errors import InputError, Setting, did_you_mean, listing
+from xflex_r.schema.units import parse_unit
 
 HOUR = 3600
 DAY = 24 * HOUR
 
 
-class Unit(NamedTuple):
+class Conversion(NamedTuple):
     """A value times ``factor``, plus ``offset``, is in our unit; for a rate, in ours an hour."""
 
     factor: float = 1.0
@@ -21,38 +22,38 @@ class Unit(NamedTuple):
     is_rate: bool = False
 
 
-def _factors(spellings: Mapping[str, float]) -> dict[str, Unit]:
-    return {name: Unit(factor) for names, factor in spellings.items() for name in names.split()}
-
-
-_SPEED = _factors(
-    {
-        "m/s ms-1 ms": 1,
-        "km/h kmh-1 kmh kph": 1 / 3.6,
-        "kn kt knots": 1852 / 3600,
-        "mph mp/h": 0.44704,
+def _factors(spellings: Mapping[str, float]) -> dict[str, Conversion]:
+    return {
+        name: Conversion(factor) for names, factor in spellings.items() for name in names.split()
     }
-)
-_TEMPERATURE = {
-    **dict.fromkeys(("k", "kelvin"), Unit()),
-    **dict.fromkeys(("c", "celsius"), Unit(1.0, 273.15)),
-    **dict.fromkeys(("f", "fahrenheit"), Unit(5 / 9, 273.15 - 32 * 5 / 9)),
-}
-_RAIN = _factors({"mm kgm-2 kg/m2": 1, "m metres meters": 1000, "cm": 10, "inch in": 25.4})
+
+
+def _into(ours: str, spellings: str) -> dict[str, Conversion]:
+    """Return the conversions to our unit from others that tables may have too."""
+    to, given = parse_unit(ours), {name: parse_unit(name) for name in spellings.split()}
+    return {
+        name: Conversion(unit.factor / to.factor, (unit.offset - to.offset) / to.factor)
+        for name, unit in given.items()
+    }
+
+
+_SPEED = _into("m/s", "m/s ms-1 ms km/h kmh-1 kmh kph kn kt knots mph mp/h")
+_TEMPERATURE = _into("K", "k kelvin c celsius f fahrenheit")
+_RAIN = _into("mm", "mm kgm-2 kg/m2 m metres meters cm inch in")
 _RATES = _factors({"kgm-2s-1 kg/m2/s mm/s mms-1": HOUR, "m/s ms-1": 1000 * HOUR, "mm/h mm/hr": 1})
 _RAIN |= {name: unit._replace(is_rate=True) for name, unit in _RATES.items()}
-_DEPTH = _factors({"m metres meters": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "inch": 0.0254})
-_WATER = _DEPTH | _factors({"kgm-2 kg/m2": 0.001})
+_DEPTH = _into("m", "m metres meters cm mm inch") | _factors({"ft": 0.3048})
+_WATER = _DEPTH | _into("m", "kgm-2 kg/m2")
 _SOIL = _factors({"m3/m3 m3m-3 proportion fraction": 1, "kgm-3 kg/m3": 0.001})
 _ENERGY = _factors({"j/kg jkg-1": 1})
 
 
 @dataclass(frozen=True)
-class Variable:
+class WeatherVariable:
     name: str
     meaning: str
     unit: str
-    conversions: Mapping[str, Unit]
+    conversions: Mapping[str, Conversion]
     possible: tuple[float, float]
     #: Two copies of one field differ by less than this, however they were packed.
     agreement: float
@@ -63,18 +64,18 @@ class Variable:
 VARIABLES = {
     variable.name: variable
     for variable in (
-        Variable("u10", "10 m eastward wind", "m/s", _SPEED, (-150, 150), 0.1),
-        Variable("v10", "10 m northward wind", "m/s", _SPEED, (-150, 150), 0.1),
-        Variable("ws10", "10 m wind speed", "m/s", _SPEED, (-1, 150), 0.1),
-        Variable("fg10", "10 m gust", "m/s", _SPEED, (-1, 200), 0.1, "peak"),
-        Variable("i10fg", "instantaneous 10 m gust", "m/s", _SPEED, (-1, 200), 0.1),
-        Variable("t2m", "2 m temperature", "K", _TEMPERATURE, (150, 350), 0.1),
-        Variable("d2m", "2 m dew point", "K", _TEMPERATURE, (150, 350), 0.1),
-        Variable("tp", "total precipitation", "mm", _RAIN, (-1, 10_000), 0.1, "amount"),
-        Variable("sd", "snow water equivalent", "m", _WATER, (-0.01, 20), 0.001),
-        Variable("sde", "snow depth", "m", _DEPTH, (-0.01, 50), 0.005),
-        Variable("swvl1", "top-layer soil moisture", "m3/m3", _SOIL, (-0.1, 1.1), 0.005),
-        Variable("cape", "CAPE", "J/kg", _ENERGY, (-100, 50_000), 10),
+        WeatherVariable("u10", "10 m eastward wind", "m/s", _SPEED, (-150, 150), 0.1),
+        WeatherVariable("v10", "10 m northward wind", "m/s", _SPEED, (-150, 150), 0.1),
+        WeatherVariable("ws10", "10 m wind speed", "m/s", _SPEED, (-1, 150), 0.1),
+        WeatherVariable("fg10", "10 m gust", "m/s", _SPEED, (-1, 200), 0.1, "peak"),
+        WeatherVariable("i10fg", "instantaneous 10 m gust", "m/s", _SPEED, (-1, 200), 0.1),
+        WeatherVariable("t2m", "2 m temperature", "K", _TEMPERATURE, (150, 350), 0.1),
+        WeatherVariable("d2m", "2 m dew point", "K", _TEMPERATURE, (150, 350), 0.1),
+        WeatherVariable("tp", "total precipitation", "mm", _RAIN, (-1, 10_000), 0.1, "amount"),
+        WeatherVariable("sd", "snow water equivalent", "m", _WATER, (-0.01, 20), 0.001),
+        WeatherVariable("sde", "snow depth", "m", _DEPTH, (-0.01, 50), 0.005),
+        WeatherVariable("swvl1", "top-layer soil moisture", "m3/m3", _SOIL, (-0.1, 1.1), 0.005),
+        WeatherVariable("cape", "CAPE", "J/kg", _ENERGY, (-100, 50_000), 10),
     )
 }
 
@@ -146,7 +147,7 @@ def _key(name: object) -> str:
     return str(name).strip().lower().replace(" ", "_")
 
 
-def find_unit(alias: Alias, name: str, unit: str | None, source: str) -> Unit:
+def find_unit(alias: Alias, name: str, unit: str | None, source: str) -> Conversion:
     """Return the way from a file's unit to ours."""
     variable = VARIABLES[alias.variable]
     if not unit:
