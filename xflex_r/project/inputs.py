@@ -52,9 +52,8 @@ class FaultSource:
         self._table = project.file("faults.table", faults.table) if faults.table else None
         #: Every file that can change the counts.
         self.inputs = [*self.logs, *filter(None, [self._circuits, self._table])]
-        self.options = faults.model_dump(
-            exclude={"log", "table", "circuits", "customers", "restored"}
-        )
+        unnamed = {key for key in ("customers", "restored") if getattr(faults, key) is None}
+        self.options = faults.model_dump(exclude={"log", "table", "circuits", *unnamed})
         if self.logs:
             del self.options["count"]
             self.options |= project.settings.days
