@@ -1,4 +1,5 @@
 from . import audit as audit
+from . import diagnostics as diagnostics
 from . import distributions as distributions
 from . import ensemble as ensemble
 from . import errors as errors

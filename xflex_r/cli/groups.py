@@ -32,6 +32,12 @@ class ModelSettings(TypedDict):
     strict: bool
     quick: bool
     timeout: float
+    shape: str | None
+    weights: str | None
+    select: bool
+    knots: dict[str, tuple[float, ...]] | None
+    err: tuple[float, ...] | None
+    lsig: tuple[float, ...] | None
 
 
 class Automatic(TypedDict):

@@ -79,6 +79,12 @@ quick_option = click.option(
     "--quick", is_flag=True, help="Skip qgam's search for learning rates. Faster, and not exact."
 )
 
+
+def _knots(context: Any, parameter: Any, given: tuple[str, ...]) -> dict[str, Any] | None:
+    pairs = (each.rpartition("=") for each in given)
+    return {name: Numbers().convert(text, parameter, context) for name, _, text in pairs} or None
+
+
 _MODEL_OPTIONS = {
     "bulk": click.option(
         "--bulk", metavar="FORMULA", help="Such as 'faults ~ s(wind) + rain'.  [default: proposed]"
@@ -107,6 +113,22 @@ _MODEL_OPTIONS = {
         show_default=True,
         help="The tail's shape is free, zero or positive.",
     ),
+    "shape": click.option(
+        "--shape",
+        metavar="FORMULA",
+        help="The tail's shape, as in '~ season'.  [default: constant]",
+    ),
+    "weights": click.option("--weights", metavar="COLUMN", help="Each row's weight in the fit."),
+    "select": click.option("--select", is_flag=True, help="Let mgcv shrink whole smooths away."),
+    "knots": click.option(
+        "--knots",
+        multiple=True,
+        callback=_knots,
+        metavar="COLUMN=NUMBERS",
+        help="The knots of a column's smooths, as in day=0,366. May be repeated.",
+    ),
+    "err": click.option("--err", type=Numbers(), help="qgam's err: one, or one for each level."),
+    "lsig": click.option("--lsig", type=Numbers(), help="qgam's lsig, in place of its search."),
     "drop_missing": drop_missing_option,
     "strict": click.option("--strict", is_flag=True, help="Refuse a GJRM fit that ran away."),
     "quick": quick_option,

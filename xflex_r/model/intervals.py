@@ -20,6 +20,10 @@ from xflex_r.model.fits.likelihood import shape_of
 from xflex_r.model.fits.tail import TailFit
 from xflex_r.model.methods.base import MethodFit
 
+NEEDS_REFIT = (
+    "This model was saved by a release that did not keep the covariances of its coefficients. "
+    "It needs a refit to give intervals; its forecasts are unaffected."
+)
 DRAWS = 2000
 _ROWS_AT_ONCE = 50
 _MOST_LOG_CHANGE = 50.0
@@ -28,10 +32,7 @@ _MOST_LOG_CHANGE = 50.0
 def known(covariance: Floats | None) -> Floats:
     """Return a fit's covariance, or say that its file is too old to have one."""
     if covariance is None:
-        raise InputError(
-            "This model was saved by a release that did not keep the covariances of its "
-            "coefficients. It needs a refit to give intervals; its forecasts are unaffected."
-        )
+        raise InputError(NEEDS_REFIT)
     return covariance
 
 

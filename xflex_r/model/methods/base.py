@@ -183,8 +183,8 @@ class MethodFit(ABC):
         return [
             XFlexWarning(
                 f"qgam did not converge at the level{'s' * (len(levels) > 1)} "
-                f"{listing(levels, 9)}, so the quantiles may be inexact. Check them with "
-                "`xflex-r diagnose`, and try a smaller k or fewer terms."
+                f"{listing(levels, 9)}, so the quantiles may be inexact. Try another k, "
+                "fewer terms, or a larger err."
             )
         ]
 

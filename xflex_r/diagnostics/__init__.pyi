@@ -1,0 +1,2 @@
+from .result import Diagnostics as Diagnostics
+from .result import diagnose as diagnose
