@@ -26,7 +26,7 @@ from xflex_r.schema.members import describe
 from xflex_r.storage import read_parquet
 
 #: Plain Python is slow, so beyond this many members' rows it takes a sample of the districts.
-MOST_ROWS = 5000
+MOST_ROWS = 2000
 _CHECK = "recomputation"
 SAMPLED = "Plain Python recomputed a seeded sample of the forecasts, and xflex-r's own code all."
 

@@ -3,169 +3,140 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from .arithmetic import interpolate
+from .covariates import Covariates
 from .distributions import Member
-from .history import before_any_count, summaries
-from .methods import bulk_predictions, calibrated_member, tamed_quantiles
-from .reading import Reading
-from .stored import Row, Stored, day_number, number
-from .weather import (
-    AMOUNTS,
-    WINDS,
-    Weather,
-    calendar_covariates,
-    filled,
-    standard_scores,
-    weather_covariates,
-)
+from .history import TRACED_DAYS
+from .methods import bulk_levels, bulk_predictions, calibrated_member, tamed_quantiles
+from .paths import NODES, given_so_far, log_count_at, mixed
+from .reading import PROGRESS, Reading
+from .stored import Row, Stored, number
+from .weather import AMOUNTS, WINDS
+
+_LONGEST_PLAIN_PATH = 14
 
 
-class Memory:
-    """A district's counts and observed weather: the saved ones, and any that have come since."""
+class Step(NamedTuple):
+    """A row, by its position, that sees the counts up to a day."""
 
-    def __init__(self, record: Stored) -> None:
-        self.usual: float = record["usual"]
-        self.counts: dict[int, float] = dict(zip(record["days"], record["counts"], strict=True))
-        self.weather: dict[int, Weather] = dict(
-            zip(record["weather_days"], record["weather"], strict=True)
-        )
-
-    def learn(self, day: int, count: float | None, weather: Weather | None = None) -> None:
-        if count is not None:
-            self.counts[day] = count
-        if weather is not None:
-            pairs = zip(weather, self.weather.get(day, weather), strict=True)
-            self.weather[day] = [old if new is None else new for new, old in pairs]
-
-    @cached_property
-    def after(self) -> dict[int, dict[str, float]]:
-        return summaries(self.counts, self.usual)
-
-    @cached_property
-    def days(self) -> list[int]:
-        return sorted(self.counts)
-
-    def last_seen(self, until: int) -> int | None:
-        place = bisect_right(self.days, until)
-        return self.days[place - 1] if place else None
+    at: int
+    until: float
 
 
 class AutomaticReading(Reading):
-    """The automatic model's reading of a table, in which a row may read the day before."""
+    """The automatic model's reading of a table, in which rows read each other."""
 
     def __init__(self, model: Stored, rows: Sequence[Row], recent: Iterable[Row]) -> None:
         super().__init__(model["fitted"], rows, is_lone=model["by"] is None)
         self.recipe: Stored = model["recipe"]
-        self.memories = {name: Memory(each["record"]) for name, each in self.districts.items()}
-        for row in recent:
-            self._learn(row, self.weather_of(row))
-        self._places: dict[Hashable, list[int]] = {}
-        for at, row in enumerate(rows):
-            if "date" in row:
-                self._places.setdefault(self._key(row, 0), []).append(at)
-                if "base_time" not in row:
-                    self._learn(row, None)
-
-    def _learn(self, row: Row, weather: Weather | None) -> None:
-        if (name := self.district_of(row)) in self.districts:
-            count = number(row, response_of(self.districts[name]))
-            self.memories[name].learn(day_number(row["date"]), count, weather)
-
-    def _key(self, row: Row, days_back: int) -> Hashable:
-        day = day_number(row["date"]) - days_back
-        return self.district_of(row), row.get("base_time"), row.get("member"), day
-
-    def weather_of(self, row: Row) -> Weather:
-        return [number(row, variable["column"]) for variable in self.recipe["variables"]]
+        self.covariates = Covariates(model, rows, recent, self.district_of)
+        self._members: dict[Step, Member] = {}
 
     def _is_complete(self, district: Stored, row: Row) -> bool:
         winds = (each["column"] for each in self.recipe["variables"] if each["slot"] == "wind")
         return all(number(row, name) is not None for name in winds)
 
-    def row_before(self, row: Row) -> int | None:
-        """Return the position of the same member's row for the day before, if it has just one."""
-        places = self._places.get(self._key(row, 1), [])
-        if "base_time" in row:
-            places = list(filter(self.is_usable, places))
-        return places[0] if len(places) == 1 else None
-
-    def _days_hidden(self, row: Row) -> int:
-        if "base_time" in row:
-            return math.ceil(row["lead_hours"] / 24)
-        return int(row.get("lead_days", 0))
-
-    def _yesterday(self, row: Row) -> Weather:
-        blank = [None] * len(self.recipe["variables"])
-        if "date" not in row:
-            return blank
-        if (before := self.row_before(row)) is not None:
-            return self.weather_of(self.rows[before])
-        if "base_time" in row and self._days_hidden(row) > 0:
-            return blank
-        return self.memories[self.district_of(row)].weather.get(day_number(row["date"]) - 1, blank)
-
-    def _past(self, row: Row) -> tuple[float, Mapping[str, float]]:
-        """Return the age of the last count seen, and the covariates of counts and calendar."""
-        memory = self.memories[self.district_of(row)]
-        if "date" not in row:
-            no_calendar = dict.fromkeys(calendar_covariates(0), 0.0)
-            latest = {"level": memory.after[memory.days[-1]]["level"]}
-            return 0, before_any_count(memory.usual) | latest | no_calendar
-        day = day_number(row["date"])
-        last = memory.last_seen(day - 1 - self._days_hidden(row))
-        if last is None:
-            return math.inf, before_any_count(memory.usual) | calendar_covariates(day)
-        return day - 1 - last, memory.after[last] | calendar_covariates(day)
-
     def member(self, at: int) -> Member:
-        row = self.rows[at]
-        district = self.districts[self.district_of(row)]
-        climate, both = district["climate"], (self.weather_of(row), self._yesterday(row))
-        scores = [each for day in both for each in standard_scores(self.recipe, climate, day)]
-        scores_filled = filled(self.recipe["association"], scores)
-        age, past = self._past(row)
-        covariates = {"one": 1.0, **past, **weather_covariates(self.recipe, climate, scores_filled)}
-        columns = expected_count(self.recipe, district["coefficients"], covariates, age)
-        spread = district["spread"]
-        return calibrated_member(spread, columns, log_quantiles(spread, columns))
+        step = Step(at, self.covariates.until(at))
+        path = [step]
+        while path[-1] not in self._members and (earlier := self._followed(path[-1])):
+            path.append(earlier)
+        for each in reversed(path):
+            if each not in self._members:
+                self._members[each] = self._with_progress(each, self._whole_day(each))
+        return self._members[step]
+
+    def _followed(self, step: Step) -> Step | None:
+        """Return the step of the day before, if this one depends on its unknown count."""
+        known = self.covariates
+        age, before = known.age(*step), known.day_before(step.at)
+        is_short = "base_time" in self.rows[step.at] or age <= _LONGEST_PLAIN_PATH
+        if not (self.recipe.get("paths") and age > 0 and is_short) or before is None:
+            return None
+        own = Step(before, known.until(before))
+        return own if known.seen(*own).day == known.seen(*step).day else Step(before, step.until)
+
+    def _whole_day(self, step: Step) -> Member:
+        district = self.districts[self.district_of(self.rows[step.at])]
+        spread, seen, age = (
+            district["spread"],
+            self.covariates.seen(*step),
+            self.covariates.age(*step),
+        )
+        covariates = self.covariates.of(*step)
+        causes = self._causes(self._coefficients(district, age), covariates)
+        columns = _spread_columns(causes, seen.level, age)
+        if self._followed(step) is None:
+            return calibrated_member(spread, columns, _log_quantiles(spread, columns))
+        by_node = []
+        for node in NODES:
+            at_node = covariates | seen.storm_covariates(self._excesses(step, node))
+            fresh = self._causes(district["coefficients"][0], at_node) | {"calm": causes["calm"]}
+            by_node.append(_log_quantiles(spread, _spread_columns(fresh, seen.level, age)))
+        tail_place = len(bulk_levels(spread)) - 1
+        logs, widening = mixed(by_node, spread["calibration"]["coverage"], tail_place)
+        return calibrated_member(spread, columns, logs, widening)
+
+    def _excesses(self, step: Step, node: int) -> list[float]:
+        limit, excesses = self.covariates.seen(*step).limit, list[float]()
+        while len(excesses) < TRACED_DAYS and (earlier := self._followed(step)):
+            excesses.append(max(log_count_at(self._members[earlier], node) - limit, 0))
+            step = earlier
+        return [*excesses, *self._fresh_excesses(step)][:TRACED_DAYS]
+
+    def _fresh_excesses(self, step: Step) -> Sequence[float]:
+        """Return the known excesses if they reach up to the day before, and else zeros."""
+        is_fresh = self.covariates.age(*step) == 0
+        return self.covariates.seen(*step).excesses if is_fresh else [0.0] * TRACED_DAYS
+
+    def _with_progress(self, step: Step, prior: Member) -> Member:
+        progress = self.rows[step.at].get(PROGRESS)
+        if (
+            not (self.recipe.get("paths") and progress and progress.elapsed)
+            or progress.so_far is None
+        ):
+            return prior
+        seen, excess = self.covariates.seen(*step), self._fresh_excesses(step)[0]
+        steady = math.exp(seen.level) + 0.15 * math.exp(seen.limit) * math.expm1(excess)
+        return given_so_far(prior, progress, steady)
+
+    def _coefficients(self, district: Stored, age: float) -> list[float]:
+        ages = [math.log1p(each) for each in self.recipe["ages"]]
+        return [
+            interpolate(math.log1p(age), list(zip(ages, by_age, strict=True)))
+            for by_age in zip(*district["coefficients"], strict=True)
+        ]
+
+    def _causes(
+        self, coefficients: Sequence[float], covariates: Mapping[str, float]
+    ) -> dict[str, float]:
+        causes = dict.fromkeys(("calm", "wind", "wet", "aftermath"), 0.0)
+        for term, coefficient in zip(self.recipe["terms"], coefficients, strict=True):
+            causes[term["cause"]] += coefficient * covariates[term["covariate"]]
+        if self.recipe.get("paths"):
+            causes["aftermath"] = min(causes["aftermath"], covariates["backlog"])
+        return causes
 
     def flags(self, at: int, member: Member) -> set[str]:
         row = self.rows[at]
         ranges, found = self.districts[self.district_of(row)]["ranges"], set()
-        for variable, value in zip(self.recipe["variables"], self.weather_of(row), strict=True):
-            slot, (low, high) = variable["slot"], ranges[variable["column"]]
+        for variable in self.recipe["variables"]:
+            slot, name = variable["slot"], variable["column"]
+            value, (low, high) = number(row, name), ranges[name]
             if value is None or slot in ("sine", "cosine"):
                 continue
             if value > high or (value < low and slot not in WINDS + AMOUNTS):
-                found.add(variable["column"])
+                found.add(name)
         return found
 
 
-def response_of(district: Stored) -> str:
-    """Return the column of counts, which starts the spread's formula."""
-    name: str = district["spread"]["specification"]["bulk"].rpartition("~")[0].strip()
-    return name.strip("`")
-
-
-def expected_count(
-    recipe: Stored,
-    coefficients: Sequence[Sequence[float]],
-    covariates: Mapping[str, float],
-    age: float,
-) -> dict[str, float]:
-    """Return the columns that a district's spread reads."""
-    causes = dict.fromkeys(("calm", "wind", "wet", "aftermath"), 0.0)
-    log_ages = [math.log1p(each) for each in recipe["ages"]]
-    for term, by_age in zip(recipe["terms"], zip(*coefficients, strict=True), strict=True):
-        coefficient = interpolate(math.log1p(age), list(zip(log_ages, by_age, strict=True)))
-        causes[term["cause"]] += coefficient * covariates[term["covariate"]]
+def _spread_columns(causes: Mapping[str, float], level: float, age: float) -> dict[str, float]:
     largest = max(causes.values())
     total = largest + math.log(sum(math.exp(each - largest) for each in causes.values()))
-    calm = covariates["level"] + causes["calm"]
+    calm = level + causes["calm"]
     return {
         "calm": calm,
         "surge": total - causes["calm"],
@@ -174,8 +145,7 @@ def expected_count(
     }
 
 
-def log_quantiles(spread: Stored, columns: Mapping[str, float]) -> list[float]:
-    rises = [
-        each + columns["surge"] for each in sorted(bulk_predictions(spread, columns, clip=True))
-    ]
-    return [columns["calm"] + each for each in tamed_quantiles(spread, rises)]
+def _log_quantiles(spread: Stored, columns: Mapping[str, float]) -> list[float]:
+    ordered = sorted(bulk_predictions(spread, columns, clip=True))
+    rises = tamed_quantiles(spread, [each + columns["surge"] for each in ordered])
+    return [columns["calm"] + each for each in rises]

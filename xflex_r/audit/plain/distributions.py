@@ -53,7 +53,7 @@ class Member(Counts):
         self, points: Sequence[tuple[float, float]], threshold: float, tail: tuple[float, float]
     ) -> None:
         self.threshold, (self.shape, self.scale) = threshold, tail
-        is_reached = threshold >= max(points[0][0], 0)
+        is_reached = threshold >= points[0][0]
         self.bulk_mass = interpolate(threshold, points) if is_reached else 0.0
         below = [(x, min(level, self.bulk_mass)) for x, level in points if x < threshold]
         self.points = [*below, (threshold, self.bulk_mass)]

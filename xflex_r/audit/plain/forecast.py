@@ -102,10 +102,11 @@ def cells(sources: Sources, districts: Collection[str] | None = None) -> Iterato
     ]
     if sources.bias:
         rows = list(map(Correction(sources.bias).corrected, rows))
+    rows = list(filter(read_table(sources.model, ()).is_usable, rows))
     reading = read_table(sources.model, rows, sources.recent)
     groups: dict[tuple[Any, ...], list[int]] = {}
-    for at in filter(reading.is_usable, range(len(rows))):
-        groups.setdefault(tuple(rows[at][key] for key in KEYS), []).append(at)
+    for at, row in enumerate(rows):
+        groups.setdefault(tuple(row[key] for key in KEYS), []).append(at)
 
     combination = sources.combination or reading.combination
     learned = {lead: _learned(sources, lead) for _, _, lead, _ in groups}
@@ -127,7 +128,9 @@ def _with_progress(row: Row, today: Stored | None) -> Row:
     counts = {folded(name): count for name, count in today["so_far"].items()}
     so_far = counts.get(folded(row["district"])) if row["date"] == start else None
     share = today["elapsed"] if today["usual_share"] is None else today["usual_share"]
-    return {**row, PROGRESS: Progress(day_number(start), so_far, today["elapsed"], share)}
+    is_floor = folded(row["district"]) in map(folded, today.get("incomplete", ()))
+    elapsed = 0.0 if is_floor else today["elapsed"]
+    return {**row, PROGRESS: Progress(day_number(start), so_far, elapsed, share)}
 
 
 def _learned(sources: Sources, lead: float) -> Row | None:

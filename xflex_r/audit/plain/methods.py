@@ -51,7 +51,7 @@ def bulk_predictions(model: Stored, row: Row, *, clip: bool = False) -> list[flo
     return [dot(columns, each["coefficients"]) for each in model["bulk"]["quantiles"]]
 
 
-def _bulk_levels(model: Stored) -> list[float]:
+def bulk_levels(model: Stored) -> list[float]:
     """Return the levels up to the one at which the tail starts."""
     top = model["specification"]["tail_level"] if model["tail"] else 1
     return [each["level"] for each in model["bulk"]["quantiles"] if each["level"] <= top]
@@ -64,7 +64,8 @@ def from_quantiles(
     lowest_level: dict[float, float] = {}
     for quantile, level in zip(sorted(quantiles), levels, strict=False):
         lowest_level.setdefault(quantile, level)
-    return Member(list(lowest_level.items()), math.floor(max(lowest_level)), tail)
+    threshold = math.floor(max(lowest_level))
+    return Member(list(lowest_level.items()) if threshold >= 0 else [(0, 0)], threshold, tail)
 
 
 def _paper_member(model: Stored, row: Row) -> Member:
@@ -73,7 +74,7 @@ def _paper_member(model: Stored, row: Row) -> Member:
         coefficients = tail["coefficients"][tail["family"] != "DGP0" :]
         log_scale = dot(matrix_row(tail["design"], row), coefficients)
         shape, scale = tail["shape"], math.exp(held(log_scale, -500, 500))
-    return from_quantiles(bulk_predictions(model, row), _bulk_levels(model), (shape, scale))
+    return from_quantiles(bulk_predictions(model, row), bulk_levels(model), (shape, scale))
 
 
 def _tamed(value: float, low: float, high: float, softness: float) -> float:
@@ -92,10 +93,12 @@ def tamed_quantiles(model: Stored, logs: Sequence[float]) -> list[float]:
     return [_tamed(log, low, high, numbers["softness"]) for log, low, high in limits]
 
 
-def calibrated_member(model: Stored, row: Row, logs: Sequence[float]) -> Member:
-    """Return the calibrated method's distribution, given the row's log quantiles."""
+def calibrated_member(
+    model: Stored, row: Row, logs: Sequence[float], widening: float = 1
+) -> Member:
+    """Return the distribution, given log quantiles and a factor on its scale."""
     numbers = model["calibration"]
-    threshold = max(math.floor(math.exp(logs[len(_bulk_levels(model)) - 1]) - _SHIFT), 0)
+    threshold = max(math.floor(math.exp(logs[len(bulk_levels(model)) - 1]) - _SHIFT), 0)
     edge, points = numbers["zero_edge"], [(-1.0, 0.0)]
     for weights, level in zip(numbers["interpolation"], numbers["probabilities"], strict=True):
         knot = math.exp(dot(weights, logs)) - _SHIFT
@@ -107,4 +110,4 @@ def calibrated_member(model: Stored, row: Row, logs: Sequence[float]) -> Member:
     columns = matrix_row(model["tail"]["design"], {**row, "threshold + 1": threshold + 1})
     low, high = numbers["log_scale_range"]
     log_scale = _tamed(dot(columns, numbers["scale_coefficients"]), low, high, numbers["softness"])
-    return Member(points, threshold, (numbers["shape"], math.exp(log_scale)))
+    return Member(points, threshold, (numbers["shape"], widening * math.exp(log_scale)))

@@ -38,8 +38,7 @@ class Reading(ABC):
     def district_of(self, row: Row) -> str:
         return next(iter(self.districts)) if self._is_lone else folded(row["district"])
 
-    def is_usable(self, at: int) -> bool:
-        row = self.rows[at]
+    def is_usable(self, row: Row) -> bool:
         name = self.district_of(row)
         return name in self.districts and self._is_complete(self.districts[name], row)
 
