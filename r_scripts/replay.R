@@ -13,7 +13,7 @@ replay_folder <- function(folder) {
   }
   start_session(file.path(folder, "library"), character())
   models <- read_texts(folder, "models.csv")
-  if (!all(models$format == "1")) stop("This replay.R reads format 1 of models.csv.", call. = FALSE)
+  if (!all(models$format == "2")) stop("This replay.R reads format 2 of models.csv.", call. = FALSE)
   for (package in c("qgam", if (any(nzchar(models$family))) "GJRM")) {
     if (!nzchar(package_version_or_blank(package))) {
       stop(package, " is missing. Run: Rscript R/restore.R renv.lock library", call. = FALSE)

@@ -13,16 +13,27 @@ read_numbers <- function(folder, name) {
 
 split_words <- function(text) strsplit(text, " ", fixed = TRUE)[[1]]
 
-read_terms <- function(folder, part) {
-  rows <- read_texts(folder, "terms.csv")
-  lapply(which(rows$part == part), function(row) {
-    cells <- lapply(rows[row, ], split_words)
-    options <- list(
-      k = as.numeric(cells$k), bs = cells$bs, m = as.numeric(cells$m), fx = as.logical(cells$fx)
-    )
-    term <- c(cells[c("smooth", "variables", "by")], list(options = Filter(length, options)))
-    Filter(length, term)
-  })
+# Each row is a value, or the length of a list or vector whose entries follow it.
+read_arguments <- function(folder) {
+  rows <- read_texts(folder, "arguments.csv")
+  done <- 0
+  read_entry <- function() {
+    done <<- done + 1
+    type <- rows$type[[done]]
+    value <- rows$value[[done]]
+    if (!type %in% c("list", "vector")) {
+      return(switch(type, text = value, flag = as.logical(value), number = as.numeric(value)))
+    }
+    entries <- vector("list", as.integer(value))
+    labels <- character(length(entries))
+    for (at in seq_along(entries)) {
+      labels[[at]] <- rows$name[[done + 1]]
+      entries[at] <- list(read_entry())
+    }
+    if (any(nzchar(labels))) names(entries) <- labels
+    if (type == "vector") unlist(entries) else entries
+  }
+  read_entry()
 }
 
 read_part <- function(folder, part, variables) {
@@ -35,49 +46,66 @@ read_part <- function(folder, part, variables) {
   build_frame(columns)
 }
 
-shape_of <- function(coefficients, family) {
-  switch(family, DGP = coefficients[[1]], DGPII = exp(coefficients[[1]]), DGP0 = 0)
+shape_of <- function(predictor, family) {
+  switch(family, DGP = predictor, DGPII = exp(predictor), DGP0 = 0)
 }
 
+# The mean shape of a fit by GJRM, over its exceedances.
+fitted_shape <- function(fit, family) mean(shape_of(fit$eta1, family))
+
 # Unlike GJRM's likelihood, this one is zero when any count lies outside the support.
-pareto_log_likelihood <- function(y, shape, scale) {
+pareto_log_likelihood <- function(y, shape, scale, weights) {
   log_survival <- function(z) {
-    if (shape == 0) -z / scale else -log1p(pmax(shape * z / scale, -1)) / shape
+    if (all(shape == 0)) -z / scale else -log1p(pmax(shape * z / scale, -1)) / shape
   }
-  total <- sum(log_survival(y) + log(-expm1(log_survival(y + 1) - log_survival(y))))
-  if (is.finite(total) && shape > -1) total else -Inf
+  total <- sum(weights * (log_survival(y) + log(-expm1(log_survival(y + 1) - log_survival(y)))))
+  if (is.finite(total) && all(shape > -1)) total else -Inf
 }
 
 # Climbs from the recorded coefficients and from a constant tail, and keeps the higher peak.
-maximise_tail <- function(folder, y, family) {
+maximise_tail <- function(folder, y, family, weights) {
   design <- as.matrix(read_numbers(folder, "repair-matrix.csv"))
+  of_shape <- matrix(1, length(y), family != "DGP0")
+  if (file.exists(file.path(folder, "repair-shape-matrix.csv"))) {
+    of_shape <- as.matrix(read_numbers(folder, "repair-shape-matrix.csv"))
+  }
+  if (is.null(weights)) weights <- 1
+  shape <- function(beta) shape_of(drop(of_shape %*% beta[seq_len(ncol(of_shape))]), family)
   recorded <- read_numbers(folder, "repair-coefficients.csv")
   penalty <- as.matrix(recorded[-1])
   log_scale <- function(beta) drop(design %*% utils::tail(beta, ncol(design)))
   loss <- function(beta) {
-    fit <- pareto_log_likelihood(y, shape_of(beta, family), exp(log_scale(beta)))
+    fit <- pareto_log_likelihood(y, shape(beta), exp(log_scale(beta)), weights)
     drop(beta %*% penalty %*% beta) / 2 - fit
   }
-  constant <- c(if (family != "DGP0") 0.1, log(mean(y) + 0.5), rep(0, ncol(design) - 1))
+  first_only <- function(value, columns) value * (seq_len(ncol(columns)) == 1)
+  constant <- c(first_only(0.1, of_shape), first_only(log(mean(y) + 0.5), design))
   peaks <- lapply(list(recorded$coefficient, constant), nlminb, objective = loss)
   best <- peaks[[which.min(vapply(peaks, `[[`, 0, "objective"))]]
-  c(best, list(shape = shape_of(best$par, family), log_scale = log_scale(best$par)))
+  c(best, list(shape = mean(shape(best$par)), log_scale = log_scale(best$par)))
 }
 
 replay_fits <- function(folder, model) {
   variables <- read_texts(folder, "variables.csv")
   data <- list(bulk = read_part(folder, "bulk", variables))
   fits <- list(levels = as.numeric(split_words(model$levels)), variables = variables)
+  given <- read_arguments(folder)
   fits$bulk <- fit_bulk(
-    build_formula(read_terms(folder, "bulk"), "y"), data$bulk,
+    build_formula(given$bulk$terms, "y"), data$bulk,
     levels = as.numeric(split_words(model$called_levels)),
-    log_rates = if (nzchar(model$log_rates)) model$log_rates
+    log_rates = given$bulk$log_rates, err = given$bulk$err,
+    options = c(given$bulk$options, given$bulk$arg_gam)
   )
   if (nzchar(model$family)) {
     data$tail <- read_part(folder, "tail", variables)
-    terms <- read_terms(folder, "tail")
-    fits$tail <- tryCatch(fit_tail(terms, data$tail, model$family), error = identity)
-    if (nzchar(model$repair)) fits$repaired <- maximise_tail(folder, data$tail$y, model$family)
+    own <- given$tail
+    fits$tail <- tryCatch(
+      fit_tail(own$terms, data$tail, model$family, own$shape_terms, own$options),
+      error = identity
+    )
+    if (nzchar(model$repair)) {
+      fits$repaired <- maximise_tail(folder, data$tail$y, model$family, own$options$weights)
+    }
   }
   c(fits, list(data = data))
 }
@@ -117,7 +145,7 @@ compare_thresholds <- function(quantile, recorded, model) {
 compare_tail <- function(fits, log_scale, model) {
   failed <- inherits(fits$tail, "error")
   if (nzchar(model$repair)) {
-    now <- if (failed) "an error" else signif(shape_of(fits$tail$coefficients, model$family), 4)
+    now <- if (failed) "an error" else signif(fitted_shape(fits$tail, model$family), 4)
     story <- paste0(model$repair, " Here GJRM gives ", now, ". Use fits$repaired.")
     cat(strwrap(story, 96, prefix = "  "), sep = "\n")
     gap <- abs(-fits$repaired$objective - as.numeric(model$log_likelihood))
@@ -130,7 +158,7 @@ compare_tail <- function(fits, log_scale, model) {
     equation <- if (model$family == "DGP0") 1 else 2
     likelihood <- TRUE
     refit <- list(
-      shape = shape_of(fits$tail$coefficients, model$family),
+      shape = fitted_shape(fits$tail, model$family),
       log_scale = as.numeric(predict(fits$tail, eq = equation, newdata = fits$data$tail))
     )
   }

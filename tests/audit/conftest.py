@@ -44,7 +44,10 @@ def network():
     odd = '"); file.create("ran"); ("'
     days = synthetic_days(300, districts=["NA", f"Côte {odd}"])
     days[f"kind {odd}"] = np.resize(["=1+1", "NA", f"Åre, {odd}"], len(days))
+    days["load"] = np.resize([1.0, 2.0, 1.5, 0.5, 3.0], len(days))
     bulk = f'faults ~ s(wind, bs="cr", k=4) + log1p(rain) + `kind {odd}`'
     template = XFlexForecast(bulk, "~ wind", method="calibrated", levels=[0.1, 0.5], tail_level=0.8)
-    alone = template.clone(bulk="faults ~ te(wind, rain, k=3)", tail=None)
+    alone = template.clone(
+        bulk="faults ~ te(wind, rain, k=3) + poly(load, 2)", tail=None, weights="load", select=True
+    )
     return DistrictModels(template, overrides={"NA": alone}).fit(days, jobs=1), days

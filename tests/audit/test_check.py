@@ -75,17 +75,19 @@ def test_a_method_without_a_second_implementation_is_never_passed(plain, monkeyp
     "terms",
     [
         's(wind, k=5) + s(rain, bs="ps", k=6, by=kind) + kind:sqrt(wind) + I(rain^2)',
-        's(wind, rain, k=8) + s(turn, bs="cc", k=5)',
-        "te(wind, turn, k=3) + s(turn, m=3, k=5, by=rain)",
+        's(wind, rain, k=8) + s(spin, bs="cc", k=5)',
+        "te(wind, spin, k=3) + s(spin, m=3, k=5, by=rain)",
+        "poly(wind, 2) + ns(spin, 3) + offset(rain / 9) + I(wind >= 6) + pmax(wind - spin / 50, 0)",
+        's(wind, bs="gp", k=5) + s(kind, bs="re") + ifelse(kind == "a", rain %% 2, -wind)',
     ],
 )
 def test_every_basis_agrees_within_the_data_and_beyond(terms):
-    days = synthetic_days(200).assign(kind=["a", "B"] * 100, turn=np.arange(200) * 37 % 360)
+    days = synthetic_days(200).assign(kind=["a", "B"] * 100, spin=np.arange(200) * 37 % 360)
     model = XFlexForecast(f"faults ~ {terms}", None, method="calibrated", levels=[0.3, 0.7]).fit(
         days
     )
     wide = days[:40].assign(
-        wind=days["wind"] ** 1.5 / 3, rain=days["rain"] * 9 - 3, turn=days["turn"] * 2 - 90
+        wind=days["wind"] ** 1.5 / 3, rain=days["rain"] * 3, spin=days["spin"] * 2 - 90.5
     )
     report = check_model(model, wide.assign(kind=wide["kind"].str.swapcase()))
     assert report.passed, report

@@ -39,7 +39,7 @@ class Difference(NamedTuple):
 def between_stored(
     saved: Any, again: Any, *, ignored: Collection[str] = (), may_lack: bool = False
 ) -> Difference:
-    """Compare plain data. With ``may_lack``, keys that are absent or null in ``saved`` pass."""
+    """Compare plain data. With ``may_lack``, keys that are absent or empty in ``saved`` pass."""
 
     def walk(first: Any, second: Any, path: str) -> Difference:
         if first == second:
@@ -48,7 +48,7 @@ def between_stored(
             parts = (
                 walk(first.get(name), second.get(name), f"{path}.{name}".lstrip("."))
                 for name in {**first, **second}
-                if name not in ignored and not (may_lack and first.get(name) is None)
+                if name not in ignored and not (may_lack and first.get(name) in (None, [], {}))
             )
         elif isinstance(first, list) and isinstance(second, list):
             if len(first) != len(second):

@@ -27,6 +27,7 @@ _FILES = {
     "model.xflex": "the model's numbers: gzipped JSON after one line of text",
     "bias.xflex": "the lines that correct the weather, likewise",
     "weights.xflex": "the members' learned weights, likewise",
+    "mgcv.json": "mgcv's model matrix, at the members' weather, for smooths that need R",
     "replay.R": "repeats the fits, and compares them with the recorded numbers",
     "R/": "the R functions that xflex-r itself calls, and those of replay.R",
     "renv.lock": "the versions of the R packages",
@@ -35,10 +36,11 @@ _FILES = {
     "model-N/data.csv": "the rows that were fitted, with their dates and their own column names",
     "model-N/bulk.csv": "the same rows as qgam takes them, in hexadecimal so that no bit is lost",
     "model-N/tail.csv": "the exceedances as GJRM takes them, likewise",
-    "model-N/terms.csv": "the formulas, with a row for each term",
+    "model-N/arguments.csv": "the formulas and options as R takes them: nested lists, in order",
     "model-N/variables.csv": "what the aliases v1, v2, ... stand for",
     "model-N/recorded.csv": "each row's fitted quantiles, excess over the threshold, and log scale",
     "model-N/repair-matrix.csv": "a repaired tail's model matrix",
+    "model-N/repair-shape-matrix.csv": "the model matrix of a repaired tail's shape",
     "model-N/repair-coefficients.csv": "a repaired tail's coefficients and penalty",
 }
 

@@ -11,8 +11,9 @@ import pandas as pd
 
 from xflex_r.audit import plain
 from xflex_r.audit.export_folder import Export
+from xflex_r.audit.handover import add_mgcv_matrices
 from xflex_r.audit.issued import Issued
-from xflex_r.audit.plain.forecast import Limits
+from xflex_r.audit.plain.forecast import Limits, cells
 from xflex_r.ingest.tables import write_table
 from xflex_r.record import part_names
 from xflex_r.storage import read_parquet
@@ -58,6 +59,9 @@ def add_forecast(export: Export, issued: Issued) -> None:
             tables["recent"] = read_parquet(path)
         else:
             shutil.copyfile(path, folder / name)
+    sources = issued.sources
+    if matrices := add_mgcv_matrices(sources.model, lambda: list(cells(sources))):
+        (folder / "mgcv.json").write_text(json.dumps(matrices), encoding="utf-8")
     text = {"district", "band", "outside_range"}
     for name, table in tables.items():
         write_table(table, folder / f"{name}.csv")

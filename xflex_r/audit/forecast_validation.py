@@ -48,6 +48,7 @@ def check_forecast(
         weights=weights and weights.table.to_dict("list"),
     )
     try:
+        handover.add_mgcv_matrices(sources.model, lambda: list(cells(sources)))
         by_keys = {cell.keys: cell.counts for cell in cells(sources)}
     except CannotRecomputeError as error:
         raise InputError(f"The forecast cannot be checked. {error}") from None

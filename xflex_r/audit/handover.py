@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from xflex_r.audit.plain.bases import MATRIX, bases_for_mgcv
 from xflex_r.audit.plain.reading import PROGRESS, Progress
 from xflex_r.audit.plain.stored import Stored, day_number
 from xflex_r.model import Model
+from xflex_r.model.formula.bases import Basis
 from xflex_r.model.member_forecasts import ELAPSED, SO_FAR, TODAY, USUAL_SHARE
 from xflex_r.schema.columns import column
 from xflex_r.schema.keys import times
@@ -19,10 +23,43 @@ from xflex_r.storage import to_json
 
 
 def content_of(model: Model) -> Stored:
-    """Return what the model's file would hold."""
+    """Return what the model's file would hold of the model itself."""
     stored = json.loads(to_json(model.to_dict()))
     content: Stored = stored if model.KIND in stored else {model.KIND: stored}
     return content
+
+
+class _Wanted(dict[str, list[float]]):
+    """Notes the values at which a basis is asked for, and answers with zeros."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def __missing__(self, values: str) -> list[float]:
+        return self.setdefault(values, [0.0] * self.size)
+
+
+def add_mgcv_matrices(content: Stored, recompute: Callable[[], object]) -> list[Stored]:
+    """Give each smooth that only mgcv can evaluate the rows that ``recompute`` will ask for.
+
+    Returns:
+        The rows of each such smooth.
+
+    Raises:
+        SetupError: there is such a smooth, and no R.
+    """
+    if not (bases := list(bases_for_mgcv(content))):
+        return []
+    for basis in bases:
+        basis[MATRIX] = _Wanted(len(basis["weights"]))
+    recompute()
+    for basis in bases:
+        wanted, aliases = list(basis[MATRIX]), basis["variables"]
+        points = np.array([each.split() for each in wanted], float).reshape(-1, len(aliases))
+        raw = Basis("mgcv", aliases, np.eye(len(basis["weights"])), smooth=basis["smooth"])
+        rows = raw.evaluate(dict(zip(aliases, points.T, strict=True))).tolist()
+        basis[MATRIX] = dict(zip(wanted, rows, strict=True))
+    return [basis[MATRIX] for basis in bases]
 
 
 def plain_rows(frame: pd.DataFrame) -> list[dict[str, Any]]:

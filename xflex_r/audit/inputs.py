@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,6 +19,7 @@ from xflex_r.notices import quietly
 from xflex_r.schema.columns import column
 from xflex_r.schema.frames import as_frame
 from xflex_r.schema.names import first_present
+from xflex_r.screen.climate import ColumnClimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +39,14 @@ class Case:
 
 
 @contextmanager
-def fitted_rows(model: Model, data: Any) -> Iterator[pd.DataFrame]:
-    """Yield a table as the screen gave it to the fit. The block does not screen it again."""
+def fitted_rows(
+    model: Model, data: Any
+) -> Iterator[tuple[pd.DataFrame, Mapping[str, ColumnClimate]]]:
+    """Yield a table and its climate as the screen gave them to the fit, and screen no more."""
     with quietly():
-        frame = screened_training(model, as_frame(data))[0]
+        screened = screened_training(model, as_frame(data))
     with screen.passed():
-        yield frame
+        yield screened
 
 
 def formula_cases(model: Model, frame: pd.DataFrame) -> list[Case]:
@@ -99,13 +102,13 @@ def _confirmed(
         training = TrainingData.prepare(spec, frame)
         evidence |= {"sha256": training.sha256(*formulas), "rows": len(training.frame)}
         clues = _clues(model, training)
-        if evidence["sha256"] != recorded["data_sha256"] or clues:
+        if not training.is_recorded_in(spec, recorded) or clues:
             raise InputError(" ".join(clues) or "A value, or the order of the rows, has changed.")
         # The hash covers a factor's codes; only the model knows the labels.
         model.predict(training.frame, warn=False)
     except InputError as error:
         return [not_the_rows(error, **evidence)], None
-    detail = f"{len(training.frame):,} rows have the recorded hash, {evidence['sha256'][:12]}."
+    detail = f"{len(training.frame):,} rows have the recorded hash, {recorded['data_sha256'][:12]}."
     if training.dropped == recorded["dropped_rows"]:
         return [Finding("data", "ok", detail, evidence)], training
     detail += (

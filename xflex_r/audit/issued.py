@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from xflex_r.audit.findings import Finding, counted, from_report
-from xflex_r.audit.handover import plain_rows
+from xflex_r.audit.handover import add_mgcv_matrices, plain_rows
 from xflex_r.audit.plain.comparison import TOLERANCE, differences
 from xflex_r.audit.plain.forecast import Limits, Sources, cells
 from xflex_r.audit.plain.stored import CannotRecomputeError, folded, read_saved
@@ -83,7 +83,9 @@ def recomputation(issued: Issued, fast: EnsembleForecast, most_rows: int = MOST_
     table = issued.table[issued.table["district"].isin(districts)] if is_sample else issued.table
     limits = {folded(name): Limits(**asdict(each)) for name, each in issued.bands.items()}
     try:
-        again = list(cells(issued.sources, districts))
+        sources = issued.sources
+        add_mgcv_matrices(sources.model, lambda: list(cells(sources, districts)))
+        again = list(cells(sources, districts))
     except (CannotRecomputeError, SetupError) as error:
         return Finding(_CHECK, "skipped", f"{issued.name} was not recomputed. {error}")
     evidence = {"forecasts": len(table), "districts": districts, "limit": TOLERANCE}

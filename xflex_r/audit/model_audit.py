@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from xflex_r.audit.cases import cases
+from xflex_r.audit.differences import between_stored
 from xflex_r.audit.findings import Audit, Finding, from_report
 from xflex_r.audit.inputs import Case, districts_without_a_model, fitted_rows
 from xflex_r.audit.plain.stored import CannotRecomputeError
-from xflex_r.audit.refit import compare_refit
+from xflex_r.audit.refit import TIGHT, compare_refit
 from xflex_r.audit.tail_check import check_tail
 from xflex_r.audit.validation import check_rows
 from xflex_r.audit.versions import (
@@ -20,6 +21,7 @@ from xflex_r.audit.versions import (
     compare_with_record,
     same_arithmetic,
 )
+from xflex_r.codec import encode
 from xflex_r.errors import FitError, FitTimeoutError, InputError, SetupError, listing
 from xflex_r.model import Model
 from xflex_r.model.estimator import DEFAULT_TIMEOUT
@@ -59,8 +61,16 @@ def audit_model(
         InputError: ``data`` is not a table, or does not name each row's district.
         NotFittedError: the model has not been fitted.
     """
-    with fitted_rows(model, data) as frame:
-        return Audit(model_findings(model, frame, refit=refit, jobs=jobs, timeout=timeout))
+    with fitted_rows(model, data) as (frame, climates):
+        found = model_findings(model, frame, refit=refit, jobs=jobs, timeout=timeout)
+    # What the screen expects of the weather. Its units and doubts may have been the user's word.
+    kept = encode({name: each for name, each in model.climate_.items() if name in climates})
+    seen = encode({name: climates[name] for name in kept})
+    difference = between_stored(kept, seen, ignored=("unit", "doubt"))
+    if difference.gap > TIGHT.parameters:
+        detail = f"The table does not give the climate that the model keeps: {difference.where}."
+        found.append(Finding("climate", "skipped", detail))
+    return Audit(found)
 
 
 def model_findings(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shutil
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,22 +16,22 @@ from xflex_r.audit.cases import cases
 from xflex_r.audit.export_folder import Export, new_export
 from xflex_r.audit.inputs import fitted_rows
 from xflex_r.audit.refit import TIGHT, WIDE, levels_to_refit
-from xflex_r.audit.tail_check import likelihood_limit, repair_story, tail_likelihood
+from xflex_r.audit.tail_check import likelihood_limit, repair_story
 from xflex_r.audit.versions import FITTING_PACKAGES
 from xflex_r.errors import InputError
 from xflex_r.ingest.tables import write_table
 from xflex_r.model import Model, XFlexForecast
 from xflex_r.model.formula.covariates import Covariates
+from xflex_r.model.formula.r_fit import gam_options
 from xflex_r.model.formula.terms import Formula
 from xflex_r.model.training_data import TrainingData
 from xflex_r.rbridge.locations import LOCKFILE, R_SCRIPTS
 from xflex_r.schema.columns import column
 from xflex_r.storage import PathLike
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _SCRIPTS = ("bulk.R", "formula.R", "replay_fits.R", "restore.R", "session.R", "tail.R")
-_TERM_FIELDS = ("part", "smooth", "variables", "by", "k", "bs", "m", "fx")
 _VARIABLE_FIELDS = ("part", "alias", "variable", "level", "label")
 _CALIBRATED = (
     "qgam is fitted to log(count + 1), with each count spread over its interval. The forecasts "
@@ -54,7 +55,7 @@ def export_model(model: Model, data: Any, folder: PathLike) -> None:
     Raises:
         InputError: the folder cannot take the export, or the data are not the model's.
     """
-    with new_export(folder) as export, fitted_rows(model, data) as frame:
+    with new_export(folder) as export, fitted_rows(model, data) as (frame, _):
         add_fits(export, model, frame)
 
 
@@ -96,7 +97,6 @@ def _settings(model: XFlexForecast) -> dict[str, Any]:
         "method": spec.method,
         "levels": _words(model.bulk_.levels),
         "called_levels": _words(levels_to_refit(model)),
-        "log_rates": spec.log_rates or "",
         "tail_level": spec.tail_level,
         "family": spec.family if tail else "",
         "shape": tail.shape if tail else None,
@@ -125,27 +125,37 @@ def _write_model(
     model: XFlexForecast, training: TrainingData, days: pd.DataFrame, folder: Path
 ) -> None:
     spec, bulk, tail, frame = model.specification, model.bulk_, model.tail_, training.frame
-    names = (spec.response, *spec.columns, *model.training_ranges_)
+    names = (spec.response, *spec.training_columns, *model.training_ranges_)
     shown = {**days, **{name: column(frame, name) for name in names}}
     write_table(pd.DataFrame({n: each.array for n, each in shown.items()}), folder / "data.csv")
     response = model.parts_.bulk_response(spec, training)
     _write_exactly({**bulk.design.covariates.encode(frame), "y": response}, folder / "bulk.csv")
     recorded = pd.DataFrame(bulk.predict(frame), columns=[f"q{p}" for p in bulk.levels])
-    parts = {"bulk": (spec.bulk_formula, bulk.design.covariates)}
+    parts = {"bulk": bulk.design.covariates}
+    # The calibrated method fits on a log scale, on which each offset gets a coefficient.
+    formula = spec.bulk_formula if bulk.design.offsets else spec.bulk_formula.with_free_offsets()
+    arguments = {
+        "bulk": _of_formula(formula, parts["bulk"], frame)
+        | spec.qgam_arguments(levels_to_refit(model))
+    }
     if tail:
         formula, table, excess = model.parts_.tail_problem(training)
-        parts["tail"], rows = (formula, tail.design.covariates), table[excess >= 0]
+        parts["tail"], rows = tail.design.covariates, table[excess >= 0]
+        arguments["tail"] = _of_formula(formula.with_free_offsets(), parts["tail"], rows)
         values = tail.design.covariates.encode(rows)
         _write_exactly({**values, "y": excess[excess >= 0]}, folder / "tail.csv")
         recorded["excess"], recorded["log_scale"] = excess, np.nan
         recorded.loc[excess >= 0, "log_scale"] = np.log(tail.scale(rows))
     if tail and tail.repair:
-        matrix = tail_likelihood(model, training).matrix
-        _write_exactly(_numbered(matrix), folder / "repair-matrix.csv")
+        _write_exactly(_numbered(tail.design.matrix(values)), folder / "repair-matrix.csv")
+        if tail.shape_design:
+            columns = _numbered(tail.shape_design.matrix(values))
+            _write_exactly(columns, folder / "repair-shape-matrix.csv")
         numbers = {"coefficient": tail.coefficients, **_numbered(tail.penalty)}
         _write_exactly(numbers, folder / "repair-coefficients.csv")
     write_table(recorded, folder / "recorded.csv")
-    write_table(_terms(parts), folder / "terms.csv")
+    entries = pd.DataFrame(_entries("", arguments), columns=["name", "type", "value"])
+    entries.to_csv(folder / "arguments.csv", index=False)
     write_table(_variables(parts), folder / "variables.csv")
 
 
@@ -158,23 +168,38 @@ def _write_exactly(columns: dict[str, Floats], path: Path) -> None:
     pd.DataFrame(columns, dtype=float).map(float.hex).to_csv(path, index=False)
 
 
-def _words(value: Any) -> str:
-    return " ".join(map(str, value)) if isinstance(value, tuple) else str(value or "")
+def _words(values: tuple[float, ...]) -> str:
+    return " ".join(map(str, values))
 
 
-def _terms(parts: dict[str, tuple[Formula, Covariates]]) -> pd.DataFrame:
-    rows = [
-        {"part": part, **term, **term.get("options", {})}
-        for part, (formula, covariates) in parts.items()
-        for term in covariates.terms_for_r(formula)
-    ]
-    cells = [[_words(row.get(name)) for name in _TERM_FIELDS] for row in rows]
-    return pd.DataFrame(cells, columns=list(_TERM_FIELDS))
+def _of_formula(formula: Formula, covariates: Covariates, rows: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "terms": covariates.terms_for_r(formula),
+        "shape_terms": covariates.terms_for_r(formula.shape_terms),
+        "options": gam_options(formula, rows, covariates.aliases.__getitem__),
+    }
 
 
-def _variables(parts: dict[str, tuple[Formula, Covariates]]) -> pd.DataFrame:
+def _entries(name: str, value: Any) -> Iterator[tuple[str, str, str]]:
+    """Yield nested data in order: a list or vector gives its length, and then its entries."""
+    if isinstance(value, dict):
+        named = {key: each for key, each in value.items() if each is not None}
+        yield name, "list", str(len(named))
+        for key, each in named.items():
+            yield from _entries(key, each)
+    elif isinstance(value, list | tuple | np.ndarray):
+        yield name, "list" if isinstance(value, list) else "vector", str(len(value))
+        for each in value:
+            yield from _entries("", each)
+    elif isinstance(value, str | bool):
+        yield name, "text" if isinstance(value, str) else "flag", str(value)
+    else:
+        yield name, "number", float(value).hex()
+
+
+def _variables(parts: dict[str, Covariates]) -> pd.DataFrame:
     rows = []
-    for part, (_, covariates) in parts.items():
+    for part, covariates in parts.items():
         for alias, covariate in covariates.by_alias.items():
             levels = [(f"_{code}", label) for code, label in enumerate(covariate.levels or ())]
             rows += [(part, alias, str(covariate.variable), *pair) for pair in levels or [("", "")]]

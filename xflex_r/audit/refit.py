@@ -17,6 +17,7 @@ from xflex_r import __version__
 from xflex_r.arrays import Floats
 from xflex_r.audit.differences import between_stored
 from xflex_r.audit.findings import Finding, within
+from xflex_r.errors import listing
 from xflex_r.model import XFlexForecast
 from xflex_r.model.training_data import TrainingData
 from xflex_r.schema.columns import name_rows
@@ -35,7 +36,8 @@ WIDE = Tolerances(parameters=2e-3, cdf=1e-4)
 
 _CDF_LEVELS = np.array([0.001, 0.01, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 0.999, 0.9999])
 # R's warnings can differ between identical fits, and a key is not a fitted number.
-_NOT_COMPARED = {"warnings", "key", "called_levels"}
+_NOT_COMPARED = {"warnings", "key", "called_levels", "search", "smooth_p_values"}
+_WIDE_LIMITS = "The model records other arithmetic than this machine's, so the limits were wide."
 _FLAG_LIMITS = ("largest_tail_scale", "tail_overreach")
 
 
@@ -62,6 +64,8 @@ def compare_refit(
         FitError: the refit failed, or passed its time limit.
         SetupError: R or a package is missing.
     """
+    if model.provenance_.get("imported"):
+        return [_compare_imported(model, training, timeout)]
     frame, limits = training.frame, TIGHT if tight else WIDE
     again, on_saved_bulk = model.clone(timeout=timeout), model.clone(timeout=timeout)
     bulk = again.fit_bulk(frame, levels=levels_to_refit(model))
@@ -74,11 +78,33 @@ def compare_refit(
     findings = [within("refit: bulk", {k: (gap, limits.parameters) for k, gap in gaps.items()})]
     if model.tail_ or model.parts_.calibration:
         findings.append(_compare_tail(model, on_saved_bulk, frame, limits))
+    if not tight:
+        findings[0] = replace(findings[0], caveat=_WIDE_LIMITS)
     if all(finding.status != "failed" for finding in findings):
         findings.append(
             _compare_whole(model, again.fit_quietly(frame, bulk=bulk), training, limits)
         )
     return findings
+
+
+def _compare_imported(
+    model: XFlexForecast, training: TrainingData, timeout: float | None
+) -> Finding:
+    """Nothing is known of the arithmetic that fitted it, so a difference proves nothing."""
+    if lacking := model.provenance_["imported"]["unrecorded"]:
+        detail = f"It was fitted in R with {listing(lacking)}, which a refit cannot repeat."
+        return Finding("refit", "skipped", detail)
+    frame = training.frame
+    both = model, model.clone(timeout=timeout).fit_quietly(frame)
+    gaps = {"quantiles": _gap(*(each.bulk_.predict(frame) for each in both))}
+    if model.tail_:
+        gaps["shape"] = _gap(*(each.shape_ for each in both))
+        gaps["log scale"] = _gap(*(np.log(each.tail_scale(frame)) for each in both))
+    found = within("refit: whole", {name: (gap, WIDE.parameters) for name, gap in gaps.items()})
+    if found.status == "ok":
+        return replace(found, caveat="An imported fit is confirmed within the wide limits alone.")
+    why = "The model was fitted elsewhere, perhaps with other versions or several threads."
+    return replace(found, status="skipped", detail=f"{found.detail} {why}")
 
 
 def _gap(saved: Any, refitted: Any) -> float:

@@ -19,9 +19,7 @@ def tail_likelihood(model: XFlexForecast, training: TrainingData) -> TailLikelih
     """Return the likelihood of the exceedances that the saved bulk gives."""
     tail = model.tail_
     assert tail is not None
-    _, frame, excess = model.parts_.tail_problem(training)
-    matrix = tail.design.matrix(tail.design.covariates.encode(frame[excess >= 0]))
-    return TailLikelihood(excess[excess >= 0], matrix, model.specification.family)
+    return tail.likelihood(*model.parts_.tail_problem(training))
 
 
 def likelihood_limit(tail: TailFit) -> float:
@@ -50,6 +48,8 @@ def check_tail(model: XFlexForecast, training: TrainingData) -> Finding:
     """
     tail = model.tail_
     assert tail is not None
+    if tail.fault:
+        return Finding(_CHECK, "skipped", f"The imported tail was kept, though {tail.fault}.")
     likelihood, limit = tail_likelihood(model, training), likelihood_limit(tail)
     count, shape = len(likelihood.exceedances), likelihood.shape(tail.coefficients)
     value = likelihood.value(tail.coefficients, tail.penalty)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,9 @@ def check_rows(
 ) -> list[CheckReport]:
     """Check each group of positions in a table. The other rows are there for them to read."""
     dist = model.predict(frame, warn=False)
-    reading = read_table(handover.content_of(model), handover.rows_for(model, frame))
+    content = handover.content_of(model)
+    reading = read_table(content, handover.rows_for(model, frame))
+    handover.add_mgcv_matrices(content, lambda: [reading.member(at) for at in chain(*groups)])
     reports = []
     for places in groups:
         rebuilt = []

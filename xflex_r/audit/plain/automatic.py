@@ -68,14 +68,14 @@ class AutomaticReading(Reading):
         )
         covariates = self.covariates.of(*step)
         causes = self._causes(self._coefficients(district, age), covariates)
-        columns = _spread_columns(causes, seen.level, age)
+        columns = self._spread_columns(causes, seen.level, age)
         if self._followed(step) is None:
             return calibrated_member(spread, columns, _log_quantiles(spread, columns))
         by_node = []
         for node in NODES:
             at_node = covariates | seen.storm_covariates(self._excesses(step, node))
             fresh = self._causes(district["coefficients"][0], at_node) | {"calm": causes["calm"]}
-            by_node.append(_log_quantiles(spread, _spread_columns(fresh, seen.level, age)))
+            by_node.append(_log_quantiles(spread, self._spread_columns(fresh, seen.level, age)))
         tail_place = len(bulk_levels(spread)) - 1
         logs, widening = mixed(by_node, spread["calibration"]["coverage"], tail_place)
         return calibrated_member(spread, columns, logs, widening)
@@ -117,8 +117,22 @@ class AutomaticReading(Reading):
         for term, coefficient in zip(self.recipe["terms"], coefficients, strict=True):
             causes[term["cause"]] += coefficient * covariates[term["covariate"]]
         if self.recipe.get("paths"):
-            causes["aftermath"] = min(causes["aftermath"], covariates["backlog"])
+            causes["aftermath"] = min(causes["aftermath"], covariates["backlog"] + math.log(0.6))
         return causes
+
+    def _spread_columns(
+        self, causes: Mapping[str, float], level: float, age: float
+    ) -> dict[str, float]:
+        calm = causes["calm"]
+        if self.recipe.get("paths"):
+            rise = _log_sum(0, causes["aftermath"] - calm)
+            calm += rise - 1.2 * math.tanh(rise / 1.2)
+        return {
+            "calm": level + calm,
+            "surge": _log_sum(*causes.values()) - calm,
+            "staleness": age / (age + 3) if age < math.inf else 1.0,
+            "noise": math.exp(-(level + causes["calm"]) / 2),
+        }
 
     def flags(self, at: int, member: Member) -> set[str]:
         row = self.rows[at]
@@ -133,16 +147,8 @@ class AutomaticReading(Reading):
         return found
 
 
-def _spread_columns(causes: Mapping[str, float], level: float, age: float) -> dict[str, float]:
-    largest = max(causes.values())
-    total = largest + math.log(sum(math.exp(each - largest) for each in causes.values()))
-    calm = level + causes["calm"]
-    return {
-        "calm": calm,
-        "surge": total - causes["calm"],
-        "staleness": age / (age + 3) if age < math.inf else 1.0,
-        "noise": math.exp(-calm / 2),
-    }
+def _log_sum(*logs: float) -> float:
+    return max(logs) + math.log(sum(math.exp(each - max(logs)) for each in logs))
 
 
 def _log_quantiles(spread: Stored, columns: Mapping[str, float]) -> list[float]:

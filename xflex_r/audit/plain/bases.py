@@ -4,12 +4,28 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import pairwise, product
+from typing import Any
 
 from .arithmetic import dot, held, solve
 from .stored import CannotRecomputeError, Stored
+
+#: The key under which a basis that only mgcv can evaluate is given its rows, by their values.
+MATRIX = "matrix from mgcv"
+
+
+def bases_for_mgcv(stored: Any) -> Iterator[dict[str, Any]]:
+    """Yield every basis in a saved model that only mgcv can evaluate."""
+    if isinstance(stored, dict) and stored.get("kind") == "mgcv":
+        yield stored
+    elif isinstance(stored, dict | list):
+        for part in stored.values() if isinstance(stored, dict) else stored:
+            if isinstance(part, dict) or (
+                isinstance(part, list) and part and isinstance(part[0], dict)
+            ):
+                yield from bases_for_mgcv(part)
 
 
 def smooth_columns(basis: Stored, values: Mapping[str, float]) -> list[float]:
@@ -28,6 +44,12 @@ def _raw_functions(basis: Stored, values: Mapping[str, float]) -> list[float]:
         return _cardinal_splines(point[0], tuple(basis["knots"]), periodic=kind == "cyclic")
     if kind == "b_spline":
         return _b_splines_extended(point[0], basis["knots"], basis["order"])
+    if kind == "levels":
+        return [float(code == point[0]) for code in range(len(basis["weights"]))]
+    if kind == "polynomial":
+        return [(point[0] - basis["shift"][0]) ** power for power in range(len(basis["weights"]))]
+    if kind == "mgcv" and MATRIX in basis:
+        return list(basis[MATRIX][" ".join(f"{x:.13g}" for x in point)])
     if kind == "thin_plate":
         centred = [x - shift for x, shift in zip(point, basis["shift"], strict=True)]
         return _thin_plate(centred, basis["knots"], basis["order"] or 2)

@@ -10,6 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from .bases import MATRIX, bases_for_mgcv
 from .comparison import differences
 from .forecast import KEYS, Limits, Sources, cells
 from .stored import CannotRecomputeError, Row, Stored, folded, read_saved
@@ -35,6 +36,10 @@ def main(folder: Path) -> int:
         saved("weights.xflex"),
         settings["today"],
     )
+    if (folder / "mgcv.json").exists():
+        matrices = json.loads((folder / "mgcv.json").read_bytes())
+        for basis, matrix in zip(bases_for_mgcv(sources.model), matrices, strict=True):
+            basis[MATRIX] = matrix
     limits = {
         folded(row["district"]): Limits(*(row[name] for name in Limits._fields))
         for row in _read(folder / "bands.csv", text)

@@ -75,7 +75,7 @@ class Covariates:
             return day - 1 - int(row.get("lead_days", 0))
         if PROGRESS in row:
             return int(min(day, row[PROGRESS].day)) - 1
-        return day - 1 - int(math.ceil(row["lead_hours"] / 24))
+        return day - 1 - math.ceil(float(row["lead_hours"]) / 24)
 
     def seen(self, at: int, until: float) -> Seen:
         memory = self.memories[self.district_of(self.rows[at])]

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from .arithmetic import dot, held
-from .design import is_complete, matrix_row
+from .design import is_complete, predictions, width
 from .distributions import NO_TAIL, Member
 from .stored import CannotRecomputeError, Row, Stored, number
 
@@ -25,8 +25,9 @@ def formula_member(model: Stored, row: Row) -> Member:
 
 
 def has_every_column(model: Stored, row: Row) -> bool:
-    parts = (model[name] for name in ("bulk", "tail") if model[name])
-    return all(is_complete(part["design"], {**row, "threshold + 1": 1}) for part in parts)
+    tail = model["tail"] or {}
+    designs = model["bulk"]["design"], tail.get("design"), tail.get("shape_design")
+    return all(is_complete(each, {**row, "threshold + 1": 1}) for each in designs if each)
 
 
 def formula_flags(model: Stored, row: Row, member: Member) -> set[str]:
@@ -47,8 +48,8 @@ def formula_flags(model: Stored, row: Row, member: Member) -> set[str]:
 
 
 def bulk_predictions(model: Stored, row: Row, *, clip: bool = False) -> list[float]:
-    columns = matrix_row(model["bulk"]["design"], row, clip=clip)
-    return [dot(columns, each["coefficients"]) for each in model["bulk"]["quantiles"]]
+    coefficients = [each["coefficients"] for each in model["bulk"]["quantiles"]]
+    return predictions(model["bulk"]["design"], row, coefficients, clip=clip)
 
 
 def bulk_levels(model: Stored) -> list[float]:
@@ -71,9 +72,13 @@ def from_quantiles(
 def _paper_member(model: Stored, row: Row) -> Member:
     shape, scale = NO_TAIL
     if tail := model["tail"]:
-        coefficients = tail["coefficients"][tail["family"] != "DGP0" :]
-        log_scale = dot(matrix_row(tail["design"], row), coefficients)
-        shape, scale = tail["shape"], math.exp(held(log_scale, -500, 500))
+        shape, of_shape = tail["shape"], int(tail["family"] != "DGP0")
+        if design := tail.get("shape_design"):
+            of_shape = width(design)
+            [shape] = predictions(design, row, [tail["coefficients"][:of_shape]])
+            shape = math.exp(min(shape, 50)) if tail["family"] == "DGPII" else shape
+        [log_scale] = predictions(tail["design"], row, [tail["coefficients"][of_shape:]])
+        scale = math.exp(held(log_scale, -500, 500))
     return from_quantiles(bulk_predictions(model, row), bulk_levels(model), (shape, scale))
 
 
@@ -107,7 +112,8 @@ def calibrated_member(
         points.append((max(knot, -1 + len(points) / 1000, points[-1][0]), level))
     if not model["tail"]:
         return Member(points, threshold, NO_TAIL)
-    columns = matrix_row(model["tail"]["design"], {**row, "threshold + 1": threshold + 1})
+    row = {**row, "threshold + 1": threshold + 1}
+    [log_scale] = predictions(model["tail"]["design"], row, [numbers["scale_coefficients"]])
     low, high = numbers["log_scale_range"]
-    log_scale = _tamed(dot(columns, numbers["scale_coefficients"]), low, high, numbers["softness"])
+    log_scale = _tamed(log_scale, low, high, numbers["softness"])
     return Member(points, threshold, (numbers["shape"], widening * math.exp(log_scale)))

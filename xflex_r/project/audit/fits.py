@@ -45,7 +45,7 @@ def compare_fits(saved_folder: Path, new_folder: Path) -> Fits:
         summary = Difference()
     difference, is_exact = between_stored(_outline(saved), _outline(again)), False
     if not difference.gap:
-        stored = content_of(saved), content_of(again)
+        stored = ([content_of(each), encode(each.climate_)] for each in (saved, again))
         numbers = between_stored(*stored, ignored=_NOT_COMPARED)
         is_exact = numbers.gap <= TIGHT.parameters
         environments = (

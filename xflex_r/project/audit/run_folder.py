@@ -137,7 +137,7 @@ def run_findings(path: Path, options: Options) -> Iterator[Finding]:
                 is_same_machine=all(map(same_numpy, recorded)),
             )
             yield from redoing.findings()
-        is_confirmed = redoing.has_confirmed_fit
+        is_confirmed = redoing.has_confirmed_fit and not project.settings.model.file
     with screen.passed():
         found = model_findings(
             model,
@@ -175,11 +175,16 @@ def _training(results: Results) -> pd.DataFrame:
 
 def _as_of_a_run(finding: Finding, manifest: Manifest) -> Finding:
     """Judge a finding on the model by what is known of a run."""
+    fit = manifest.steps.get("fit")
+    if fit and fit.settings.get("model", {}).get("file"):
+        if finding.status == "failed" and finding.check in ("data", "refit: expected"):
+            why = "The project takes its model from a file, so audit that with its own table."
+            return replace(finding, status="skipped", detail=f"{finding.detail} {why}")
+        return finding
     if finding.check == "data" and finding.status == "skipped" and "later_days" in finding.evidence:
         why = "A run keeps later days in a file of their own, never in its model."
         finding = replace(finding, status="failed", detail=f"{finding.detail} {why}")
     # After a failed refit, the model in use is from a training table that has been replaced.
-    fit = manifest.steps.get("fit")
     is_kept = bool(manifest.known and "fit" in manifest.known.kept) or bool(
         fit and any(f"{finding.district} {KEPT_MODEL}" in text for text in fit.shortfalls)
     )

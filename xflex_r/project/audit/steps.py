@@ -1,7 +1,7 @@
 """Does each step of a run again, at the run's own moment, and compares what it writes.
 
 A step reads the run's own outputs, which the steps before it have just confirmed, and writes into
-an empty folder. So the comparisons reach from the raw files to the page, and each names one step.
+a scratch folder. So the comparisons reach from the raw files to the page, and each names one step.
 """
 
 from __future__ import annotations
@@ -91,6 +91,14 @@ class Redoing:
         self._setbacks = [text for text in self._shown if text not in told]
 
     def findings(self) -> Iterator[Finding]:
+        with TemporaryDirectory() as scratch:
+            self._scratch = Path(scratch).resolve() / "run"
+            self._scratch.mkdir()
+            if (downloads := self.manifest.folder / names.DOWNLOADS).exists():
+                (self._scratch / names.DOWNLOADS).symlink_to(downloads, target_is_directory=True)
+            yield from self._findings()
+
+    def _findings(self) -> Iterator[Finding]:
         same: list[str] = []
         with progress("Doing the steps again", len(graph.STEPS)) as advance:
             for step in graph.STEPS:
@@ -99,14 +107,16 @@ class Redoing:
                         yield finding
                     elif step.name in self.manifest.steps:
                         same += self._outputs_compared(step)
-                    self._done += [step.name] * (step.name in self.manifest.steps)
+                    if step.name in self.manifest.steps:
+                        self._done.append(step.name)
+                        self._copy_outputs(step)
                 advance()
         unasked = [name for name in self.manifest.steps if name not in self._done]
         if unasked:
             detail = f"The project no longer asks for these steps: {listing(unasked, 20)}."
             yield Finding("steps", "skipped", detail)
         if same:
-            detail = f"Done again from the raw files, the steps give the same {listing(same, 40)}."
+            detail = f"Done again from the raw files, the steps give the same {', '.join(same)}."
             yield Finding("steps", "ok", detail, {"files": same, "limit": TIGHT.parameters})
 
     def _outputs_compared(self, step: Step) -> list[str]:
@@ -157,44 +167,46 @@ class Redoing:
         return attempts[-1] if attempts[-1].agrees else attempts[0]
 
     def _attempt(self, step: Step, record: RecordThen, *, seeded: bool = False) -> Attempt:
-        """Do a step in a folder with its inputs and, if ``seeded``, its own earlier outputs."""
-        work = None
-        with TemporaryDirectory() as scratch:
-            folder = Path(scratch).resolve() / "run"
-            try:
-                self._lay_out(folder, step.writes if seeded else ())
-                with quietly(), collected_warnings(in_project_terms) as notes:
-                    work = step.plan(self._job(folder, record))
-                    if work is not None and work.always and step.name != "report":
-                        raise SetupError(
-                            "It depends on the outside world, so it is not done again."
-                        )
-                    if work is not None:
-                        work.do()
-                if work is not None and step.name == "training" and not seeded:
-                    self._cut_training(folder, step, record)
-            except Exception as error:  # Whatever stops a step is a finding.
-                return Attempt(work, error=error)
+        """Do a step beside its inputs and, if ``seeded``, its own earlier outputs."""
+        work, folder = None, self._scratch
+        try:
+            if seeded:
+                self._copy_outputs(step)
+            with quietly(), collected_warnings(in_project_terms) as notes:
+                work = step.plan(self._job(folder, record))
+                if work is not None and work.always and step.name != "report":
+                    raise SetupError("It depends on the outside world, so it is not done again.")
+                if work is not None:
+                    work.do()
             if step.name not in self.manifest.steps:
                 return Attempt(work)
+            if step.name == "training" and not seeded:
+                self._cut_training(step, record)
             return Attempt(work, *self._compared(step, folder, notes.shortfalls))
+        except Exception as error:  # Whatever stops a step is a finding.
+            return Attempt(work, error=error)
+        finally:
+            for name in step.writes:
+                shutil.rmtree(folder / name, ignore_errors=True)
+                (folder / name).unlink(missing_ok=True)
 
-    def _lay_out(self, folder: Path, own: Sequence[str]) -> None:
-        folder.mkdir()
-        for name in own:
-            shutil.copyfile(self.manifest.folder / name, folder / name)
-        if (downloads := self.manifest.folder / names.DOWNLOADS).exists():
-            (folder / names.DOWNLOADS).symlink_to(downloads.resolve(), target_is_directory=True)
+    def _copy_outputs(self, step: Step) -> None:
+        """Put the run's own outputs of a step where later steps look for them."""
+        for name in step.writes:
+            for path in files_in(self.manifest.folder / name):
+                copy = self._scratch / path.relative_to(self.manifest.folder)
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, copy)
 
-    def _cut_training(self, folder: Path, step: Step, record: RecordThen) -> None:
+    def _cut_training(self, step: Step, record: RecordThen) -> None:
         """A table that is not yet due for a refit lacks the last days, and rightly so."""
-        saved, again = (
-            pq.read_table(each / names.TRAINING) for each in (self.manifest.folder, folder)
-        )
-        if between_tables(saved, again).gap and self._attempt(step, record, seeded=True).agrees:
-            self._is_awaiting_refit = True
-            end = pc.max(saved["date"])
-            pq.write_table(again.filter(pc.less_equal(again["date"], end)), folder / names.TRAINING)
+        path = self._scratch / names.TRAINING
+        saved, again = pq.read_table(self.manifest.folder / names.TRAINING), pq.read_table(path)
+        if between_tables(saved, again).gap:
+            if self._attempt(step, record, seeded=True).agrees:
+                self._is_awaiting_refit = True
+                again = again.filter(pc.less_equal(again["date"], pc.max(saved["date"])))
+            pq.write_table(again, path)
 
     def _compared(
         self, step: Step, folder: Path, shortfalls: Sequence[str] = ()
