@@ -18,14 +18,7 @@ def case(tmp_path, monkeypatch):
     def enter(name):
         monkeypatch.chdir(shutil.copytree(CASES / name, tmp_path / name))
 
-    monkeypatch.setattr("xflex_r.project.graph.STEPS", _up_to_the_fit())
     return enter
-
-
-def _up_to_the_fit():
-    from xflex_r.project import graph
-
-    return (*graph.UP_TO_RUNS, graph.STEPS[-1])
 
 
 @pytest.fixture
