@@ -12,7 +12,7 @@ from xflex_r.ingest.tables import write_table
 from xflex_r.notices import warn
 from xflex_r.project import names
 from xflex_r.project.engine.step import Job, Work
-from xflex_r.project.inputs import WeatherFiles, read_days
+from xflex_r.project.inputs import WeatherFiles, read_past_weather
 from xflex_r.project.steps.downloads import downloaded
 from xflex_r.project.steps.screen import already_screened as already_screened
 from xflex_r.project.steps.screen import history_units as history_units
@@ -32,8 +32,9 @@ def read_weather(job: Job) -> Work:
         files = WeatherFiles(job.project, "weather", weather.features, downloaded(job, "weather"))
         return Work(lambda: write_table(files.table(), output), files.options, files.inputs)
     path = job.project.file("weather.table", weather.table)
-    options = weather.model_dump(include={"time", "district"}) | weather.reading
-    return Work(lambda: write_table(read_days(path, weather, []), output), options, [path])
+    options = weather.model_dump(include={"time", "district", "units"}) | weather.reading
+    options |= job.settings.days | {"accept": job.settings.accept}
+    return Work(lambda: write_table(read_past_weather(job.project), output), options, [path])
 
 
 def join(job: Job) -> Work:
