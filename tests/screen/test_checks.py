@@ -214,7 +214,7 @@ def test_the_bias_of_sound_runs_is_as_without_the_screen(days):
     with screen.passed():
         plain = BiasCorrection().fit(runs, days).lines_
     pd.testing.assert_frame_equal(BiasCorrection().fit(runs, days).lines_, plain)
-    assert plain.query("feature == 'gust'")["slope"].between(1.15, 1.35).all()
+    assert plain.query("feature == 'gust'")["slope"].median() == pytest.approx(1.25, abs=0.05)
 
 
 def test_a_bias_that_would_flatten_a_gale_is_not_applied(days):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Self, TypedDict, cast
+from typing import Any, Self, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -11,26 +11,20 @@ import pandas as pd
 from xflex_r.arrays import Floats, Rows
 from xflex_r.errors import InputError, NotFittedError, did_you_mean, listing
 from xflex_r.features import bias_kinds as kinds
-from xflex_r.features.bias_lines import MIN_DAYS, fit_lines
+from xflex_r.features.bias_lines import MIN_DAYS, fit_lines, plausible
 from xflex_r.notices import warn
 from xflex_r.schema import members as keyed
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.names import as_names, find_column, header_key, matching_headers
-from xflex_r.screen.climate import kind_of
 from xflex_r.screen.conform import header_for
-from xflex_r.screen.declarations import has_passed, is_accepted, only_names_declare
-from xflex_r.screen.findings import Finding, Severity, announce
+from xflex_r.screen.declarations import has_passed, only_names_declare
+from xflex_r.screen.findings import announce
 from xflex_r.screen.history import learn_climates, screen_weather
 from xflex_r.screen.past_runs import screen_past_runs
 from xflex_r.screen.timeline import Timeline
 from xflex_r.storage import PathLike, damaged, read_archive, write_archive
 
 _KIND, _VERSION = "bias", 1
-#: The plausible ratios of the observed wind to the forecast one. A line that lowers the wind is
-#: held to the narrower limit, as it is the one that could hide a gale.
-_LEAST_LEVEL, _MOST_LEVEL = 0.58, 4.5
-#: A wind that is forecast 1% higher must be corrected to at least this many percent higher.
-_LEAST_RESPONSE = 0.3
 _CELL = ["district", "source", "lead_hours"]
 _NEVER_CORRECTED = {header_key(name) for name in (*keyed.MEMBER_KEYS, "day_of_year", "weight")}
 
@@ -119,7 +113,7 @@ class BiasCorrection:
                 _means(forecast, case), observed, cell, len(cells), circular=circular, amount=amount
             )
             lines = pd.concat([cells.assign(feature=name), lines], axis=1)
-            parts.append(_plausible(name, lines).drop(columns=["level", "response"]))
+            parts.append(plausible(name, lines))
         if not parts:
             raise InputError(
                 "The members and the reanalysis have no measurement in common that differs between "
@@ -272,31 +266,6 @@ def _screened(
     if sound.empty:
         raise InputError("None of the past weather runs can be believed.")
     return sound, truth
-
-
-def _plausible(name: str, lines: pd.DataFrame) -> pd.DataFrame:
-    """Give up each line that would turn a gale into a breeze, or that no bias explains."""
-    if kind_of(name) != "wind" or is_accepted(f"bias:{name}"):
-        return lines
-    fitted = lines["days"] >= MIN_DAYS
-    unlike = fitted & ~lines["level"].between(_LEAST_LEVEL, _MOST_LEVEL) & (lines["level"] > 0)
-    flat = fitted & ~unlike & (lines["response"] < _LEAST_RESPONSE)
-    findings = []
-    for wrong, severity, why in (
-        (unlike, "shortfall", f"were {1 / lines['level'][unlike].median():.2g} times"),
-        (flat, "note", "hardly rose and fell with"),
-    ):
-        text = (
-            f"{wrong.sum():,} of the {len(lines):,} bias corrections of {name!r} are not applied, "
-            f"as the past forecasts {why} what was observed."
-        )
-        remedy = "Check the past forecasts' units and dates."
-        findings += [Finding(f"bias:{name}", cast(Severity, severity), text, remedy)] * int(
-            wrong.any()
-        )
-    announce(findings)
-    lines.loc[unlike | flat, ["intercept", "slope"]] = 0.0, 1.0
-    return lines.assign(rmse_after=lines["rmse_after"].mask(unlike | flat, lines["rmse_before"]))
 
 
 def _means(values: Floats, case: Rows) -> Floats:
