@@ -30,7 +30,7 @@ def copies(incidents: pd.DataFrame) -> tuple[NDArray[np.bool_], list[Finding]]:
     """Tell the surplus rows, in the stretches where every incident is listed several times."""
     surplus, findings = np.zeros(len(incidents), bool), []
     untimed = bool(incidents["time"].isna().all())
-    if not incidents["date" if untimed else "time"].duplicated().any():
+    if not untimed and not _has_many_twins(incidents):
         return surplus, []
     district, names = pd.factorize(incidents["district"])
     date, dates = pd.factorize(incidents["date"], sort=True)
@@ -63,6 +63,12 @@ def copies(incidents: pd.DataFrame) -> tuple[NDArray[np.bool_], list[Finding]]:
     return surplus, findings
 
 
+def _has_many_twins(incidents: pd.DataFrame) -> bool:
+    """Tell quickly whether there are enough twins for a day or a district to consist of them."""
+    twins = incidents[incidents["time"].duplicated(keep=False)]
+    return bool(twins.duplicated(["district", "time"]).sum() >= _FEWEST_TWINS)
+
+
 def _doubled(district: str, first: pd.Timestamp, last: pd.Timestamp) -> Finding:
     text = "The fault log lists every incident more than once, so each is counted once."
     remedy = Message("Mend the export, or name the column of references with ", Setting("id"), ".")
@@ -81,13 +87,15 @@ class Stop(NamedTuple):
 
 def stops(incidents: pd.DataFrame, until: pd.Timestamp) -> dict[str, Stop]:
     """Return the districts whose log has been quiet for too long before ``until``, in UTC."""
-    timed = bool(incidents["time"].notna().any())
-    times = incidents["time"].fillna(incidents["date"] + 12 * _HOUR).to_numpy("M8[ns]")
+    times = incidents["time"].to_numpy("M8[ns]")
+    timed, noon = not np.isnat(times).all(), incidents["date"].to_numpy("M8[ns]") + 12 * _HOUR
+    times = np.where(np.isnat(times), noon, times)
     ago = (until.to_datetime64() - times) / _HOUR
-    district, names = pd.factorize(incidents["district"])
     if not (past := ago >= 0).any():
         return {}
-    ago, district, times = ago[past], district[past], times[past]
+    past &= ago < ago[past].min() + _MEMORY_HOURS
+    district, names = pd.factorize(incidents["district"][past])
+    ago, times = ago[past], times[past]
     found = {}
     latest = np.full(len(names), np.inf)
     np.minimum.at(latest, district, ago)
@@ -102,7 +110,7 @@ def stops(incidents: pd.DataFrame, until: pd.Timestamp) -> dict[str, Stop]:
 
 def _longest_quiet(ago: Floats, lulls: float, timed: bool) -> float:
     """Return the hours after the last incident for which no more is still believable."""
-    ago = np.sort(ago[ago < ago.min() + _MEMORY_HOURS]) - ago.min()
+    ago = np.sort(ago) - ago.min()
     if (days := ago[-1] / 24) < _FEWEST_DAYS or len(ago) < _FEWEST_DAYS:
         return np.inf
     gaps = np.sort(np.diff(ago))

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from xflex_r.arrays import Floats
+from xflex_r.arrays import Floats, Rows
 from xflex_r.errors import listing
-from xflex_r.schema.days import Days
+from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.keys import ONLY_DISTRICT
 from xflex_r.screen.climate import Climates, ColumnClimate
 from xflex_r.screen.conform import CONVERTED, DECLARE_UNITS, conform
@@ -27,10 +28,18 @@ _TOO_CALM, _TOO_WINDY, _FEWEST_DAYS = -0.55, 0.6, 3
 
 def observed_at(keys: pd.DataFrame, days: pd.DataFrame, name: str) -> Floats:
     """Return a column of the days for each key. Weather of no district serves them all."""
-    if (days["district"] == ONLY_DISTRICT).all():
-        keys = keys.assign(district=ONLY_DISTRICT)
-    rows = Days(days, "the weather").positions(keys)
+    held, names = pd.factorize(days["district"])
+    wanted, spellings = pd.factorize(keys["district"])
+    places = ByDistrict((each, at) for at, each in enumerate(names))
+    elsewhere = 0 if list(names) == [ONLY_DISTRICT] else -1
+    wanted = np.array([places.get(each, elsewhere) for each in spellings], np.intp)[wanted]
+    rows = pd.Index(_cells(held, days)).get_indexer(_cells(wanted, keys))
     return np.append(days[name].to_numpy(float, na_value=np.nan), np.nan)[rows]
+
+
+def _cells(districts: Rows, table: pd.DataFrame) -> NDArray[np.int64]:
+    """Return one number for each row's district and date."""
+    return (districts.astype(np.int64) << 36) + table["date"].to_numpy("M8[s]").astype(np.int64)
 
 
 def screen_past_runs(
@@ -82,27 +91,29 @@ def compare_with_earlier(
     for name in runs.winds[:1]:
         climate = runs.climates[name]
         held = [each for each in earlier if name in each and each[name].dtype.kind in "fiu"]
-        if not held or name not in days:
+        if not held or name not in days or days[name].dtype.kind not in "fiu":
             break
-        now = _daily(runs.frame, runs.values[name], name, climate, correct)
-        before = pd.concat(held, ignore_index=True)
-        then = _daily(before, before[name].to_numpy(float, na_value=np.nan), name, climate, correct)
-        recent = days[days["date"] >= then["date"].min()]
-        then["error"] = then["level"] - climate.logs(observed_at(then, recent, name))
-        today = now.set_index(["district", "date"])["level"]
-        later = today.reindex(pd.MultiIndex.from_frame(then[["district", "date"]])).to_numpy()
-        then["change"] = later - then["level"]
+        keys = ["district", "base_time", "date", name]
+        today = runs.frame[keys].assign(**{name: runs.values[name]})
+        daily = _daily(pd.concat([*(each[keys] for each in held), today]), name, climate, correct)
+        is_today = daily["base_time"] == runs.frame["base_time"].iloc[0]
+        then, recent = daily[~is_today], days[days["date"] >= daily["date"].min()]
+        then = then.assign(
+            error=then[name] - climate.logs(observed_at(then, recent, name)),
+            change=observed_at(then, daily[is_today], name) - then[name],
+        )
         return _mark_unlike(runs, name, then)
     return False
 
 
 def _daily(
-    keys: pd.DataFrame, values: Floats, name: str, climate: ColumnClimate, correct: Correction
+    members: pd.DataFrame, name: str, climate: ColumnClimate, correct: Correction
 ) -> pd.DataFrame:
+    """Return the mean log of a wind, for each district, run and day."""
+    values = members[name].to_numpy(float, na_value=np.nan)
     values = np.where(unsound(name, values, climate) | (values <= 0), np.nan, values)
-    cell = ["district", "base_time", "date"]
-    levels = keys[cell].assign(level=climate.logs(correct(name, values)))
-    return levels.groupby(cell, as_index=False)["level"].mean()
+    logs = members.assign(**{name: climate.logs(correct(name, values))})
+    return logs.groupby(["district", "base_time", "date"], as_index=False, sort=False)[name].mean()
 
 
 def _mark_unlike(runs: ScreenedRuns, name: str, then: pd.DataFrame) -> bool:

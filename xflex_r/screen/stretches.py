@@ -18,7 +18,7 @@ _LEAST_EVIDENCE = 6.0
 _LARGE_RISE, _EVIDENCE_OF_A_RISE = float(np.log(2.8)), 4.0
 #: The days that count as one independent day, and how much a season's mean wanders, in logs.
 _SPELL, _WANDERING = 6.0, 0.06
-_WEEK, _YEAR, _MOST_BLOCKS = 7, 365, 150
+_WEEK, _YEAR, _MOST_BLOCKS = 7, 365, 64
 _SHORTEST_STUCK, _SHORTEST_SWAP = 5, 5
 #: A wind this many times the highest ordinary one would not pass without faults.
 _SPIKE = 2.5
@@ -44,8 +44,9 @@ def shifted(logs: Floats, per_day: int, least: float) -> tuple[NDArray[np.bool_]
     size = max(_WEEK * per_day, len(logs) // _MOST_BLOCKS)
     if (blocks := len(logs) // size) < 8:
         return None
-    edges = np.r_[0, np.arange(len(logs) - (blocks - 1) * size, len(logs) + 1, size)]
-    total = np.r_[0, np.cumsum(logs - logs.mean())]
+    # The last week has its own edge, as a change there is the one that matters today.
+    edges = np.append(np.arange(blocks) * size, [len(logs) - _WEEK * per_day, len(logs)])
+    total = np.append(0, np.cumsum(logs - logs.mean()))
     start, stop = _most_unlike(total, edges, edges)
     length = max(stop - start, 1)
     if abs(total[stop] - total[start]) * len(logs) < 0.3 * length * (len(logs) - length):

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from xflex_r.arrays import Rows
 from xflex_r.errors import InputError
 from xflex_r.notices import quietly
-from xflex_r.schema.columns import column, district_rows
+from xflex_r.schema.columns import column
 from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.keys import ONLY_DISTRICT
-from xflex_r.schema.names import first_present
+from xflex_r.schema.names import first_present, tidy_names
 
 DAY = np.timedelta64(1, "D")
 #: A run is suspicious if a record like this one would hold one so long less often than this.
@@ -41,9 +41,12 @@ class Timeline(NamedTuple):
         rows = {ONLY_DISTRICT: np.arange(len(frame))}
         try:
             if header := first_present(frame, by, "district"):
-                rows = dict(district_rows(frame, header))
+                rows = _rows_by_district(column(frame, header))
+            given = column(frame, "date")
             with quietly():
-                dates = parse_dates(column(frame, "date")).to_numpy("M8[ns]")
+                dates = (given if given.dtype == "M8[ns]" else parse_dates(given)).to_numpy(
+                    "M8[ns]"
+                )
         except (InputError, ValueError, TypeError):
             return cls(rows, None)
         rows = {name: own[np.argsort(dates[own], kind="stable")] for name, own in rows.items()}
@@ -57,9 +60,19 @@ class Timeline(NamedTuple):
         return pd.Timestamp(self.dates[row])
 
 
+def _rows_by_district(districts: pd.Series) -> dict[str, Rows]:
+    codes, spellings = pd.factorize(districts, use_na_sentinel=False)
+    merged, names = pd.factorize(tidy_names(pd.Series(spellings)).fillna(""), sort=True)
+    order = np.argsort(merged[codes], kind="stable")
+    return dict(
+        zip(names, np.split(order, np.cumsum(np.bincount(merged[codes]))[:-1]), strict=False)
+    )
+
+
 def runs_of(flags: NDArray[np.bool_]) -> tuple[Rows, Rows]:
     """Return where each run of true values starts, and where it stops."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    padded = np.concatenate([[False], flags, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]
 
 
