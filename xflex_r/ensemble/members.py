@@ -75,7 +75,7 @@ def with_blanks(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _is_amount(model: Model, name: str) -> bool:
-    ranges = [each.training_ranges_.get(name, (0.0, 0.0)) for each in model.models_.values()]
+    ranges = [each.training_ranges_.get(name, (0.0, 0.0)) for each in model.regressions_.values()]
     never_negative = all(least >= 0 for least, _ in ranges)
     return never_negative and (has_role(name, "wind") or has_role(name, "rain"))
 

@@ -73,7 +73,9 @@ def _silent_everywhere(counts: Floats, timeline: Timeline, live: bool) -> NDArra
     known = ~np.isnan(counts)
     dates, position = np.unique(timeline.dates[known], return_inverse=True)
     dead, silent = np.zeros(len(dates), bool), np.zeros(len(counts), bool)
-    for days in _silences(np.bincount(position, counts[known]), timeline.per_day, live):
+    for days in _silences(
+        np.bincount(position, counts[known]).astype(float), timeline.per_day, live
+    ):
         dead[days] = True
     silent[known] = dead[position]
     return silent

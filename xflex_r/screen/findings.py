@@ -98,5 +98,9 @@ def span(first: object, last: object) -> str:
     return f"on {day(first)}" if first == last else f"from {day(first)} to {day(last)}"
 
 
+def expiry(last: object) -> str:
+    return f"The weather run has expired: its last day was {day(last)}."
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

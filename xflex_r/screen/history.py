@@ -116,8 +116,9 @@ def screen_weather(
         _blank_swaps(found, list(winds))
         for name, climate in winds.items():
             _blank_stretches(found, name, climate)
-    for name in winds if counts is not None else ():
-        _blank_spikes(found, name, counts)
+    if counts is not None:
+        for name in winds:
+            _blank_spikes(found, name, counts)
     _fill_calm_days(found, list(winds), counts, needed)
     return found
 

@@ -22,7 +22,7 @@ def with_doubts(frame: pd.DataFrame, doubts: np.ndarray) -> pd.DataFrame:
     """Return the table with a column of doubts, if there is any."""
     if not (doubted := doubts != "").any():
         return frame
-    return frame.assign(**{DOUBT: pd.array(np.where(doubted, doubts, None), dtype=object)})
+    return frame.assign(**{DOUBT: pd.Series(doubts, frame.index, object).where(doubted, None)})
 
 
 def doubts_of_history(climates: Climates) -> list[Finding]:

@@ -20,7 +20,7 @@ from xflex_r.record.store import readable
 from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.roles import names_for
 from xflex_r.screen import declared
-from xflex_r.screen.findings import Finding, announce, as_table, day
+from xflex_r.screen.findings import Finding, announce, as_table, day, expiry
 from xflex_r.screen.past_runs import compare_with_earlier
 from xflex_r.screen.renames import renamed
 from xflex_r.screen.rows import doubts_of_history
@@ -133,9 +133,8 @@ def _untimely(job: Job, starts: pd.Series, members: pd.DataFrame) -> Iterator[Fi
 
 def _expired(known: Known, members: pd.DataFrame) -> Iterator[Finding]:
     if known.chosen_run is None and (last := members["date"].max()) < known.today:
-        text = f"The weather run has expired: its last day was {day(last)}."
         remedy = Message(CHECK_THE_FEED, " To ask for an old run, set ", Setting("base_time"), ".")
-        yield Finding("expired", "shortfall", text, remedy, last=last)
+        yield Finding("expired", "shortfall", expiry(last), remedy, last=last)
 
 
 def _earlier_runs(job: Job, runs: pd.DataFrame, start: pd.Timestamp) -> list[pd.DataFrame]:

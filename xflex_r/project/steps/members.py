@@ -108,7 +108,11 @@ def reader_of(job: Job, part: str) -> Reader:
     # Only the rain of preceding days ties a run to the history, and to earlier runs.
     looks_back = any("_prev" in name for name in model.columns)
     columns = list(dict.fromkeys([*model.columns, *[_RAIN] * looks_back]))
-    settings = {"districts": model.districts_, "columns": columns, "include": job.settings.include}
+    settings: dict[str, Any] = {
+        "districts": model.districts_,
+        "columns": columns,
+        "include": job.settings.include,
+    }
     units = own.units if own.table else feature_units(columns)
     former = former_names(job.settings)
     settings |= {"units": units, "accept": job.settings.accept, "former_names": former}

@@ -71,7 +71,8 @@ def screened_history(
 ) -> tuple[pd.DataFrame, pd.DataFrame | None, list[Finding]]:
     """Return the counts and the weather that are known and can be believed, and the findings."""
     end, weather_end = _counts_end(job), _weather_end(job)
-    settings, counts, findings = job.settings, _whole_days(job, end), []
+    settings, counts = job.settings, _whole_days(job, end)
+    findings: list[Finding] = []
     if job.results.paths(names.INCIDENTS):
         counts, findings = faults.without_copies(counts, names.RESPONSE, _incidents(job))
     timeline = Timeline.of(counts)
@@ -176,7 +177,7 @@ def former_names(settings: Settings) -> dict[str, list[str]]:
 
 def feature_units(columns: list[str]) -> dict[str, str]:
     """Return the units of those columns that are features of weather files."""
-    units = {}
+    units: dict[str, str] = {}
     for name in columns:
         with suppress(InputError):
             parse_feature(name)
