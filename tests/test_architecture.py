@@ -19,12 +19,8 @@ LAYERS = [
 MODULES = sorted(path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 
 
-def imports(path, *, typing=True):
+def imports(path):
     tree = ast.parse(path.read_text())
-    if not typing:
-        tree.body = [
-            n for n in tree.body if getattr(getattr(n, "test", 0), "id", "") != "TYPE_CHECKING"
-        ]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
@@ -76,16 +72,38 @@ def test_no_modules_import_each_other():
     def dotted(path):
         return ".".join(path.relative_to(CHECKOUT).with_suffix("").parts)
 
-    known = set(map(dotted, MODULES))
+    # A name that a package exports counts as the module which it comes from.
+    homes = {dotted(path): dotted(path) for path in MODULES}
+    for stub in PACKAGE.rglob("__init__.pyi"):
+        for module, name in re.findall(r"from \.([\w.]+) import (\w+)", stub.read_text()):
+            homes[f"{dotted(stub.parent)}.{name}"] = f"{dotted(stub.parent)}.{module}"
     needs = {
         dotted(path): {
-            ".".join(name[:n]) for name in imports(path, typing=False) for n in (-1, None)
+            homes[each]
+            for name in imports(path)
+            for each in (".".join(name), ".".join(name[:-1]))
+            if each in homes
         }
-        & known
         for path in MODULES
     }
     order = list(graphlib.TopologicalSorter(needs).static_order())  # It raises on a circle.
     assert order.index("xflex_r.errors") < order.index("xflex_r.storage")
+
+
+@pytest.mark.parametrize("name", ["Record", "District", "Model", "Variable", "Run"])
+def test_a_central_word_names_one_class_at_most(name):
+    pattern = re.compile(rf"^class {name}\b", re.MULTILINE)
+    homes = [path.name for path in MODULES if pattern.search(path.read_text())]
+    assert homes[1:] == []
+
+
+def test_notices_and_the_time_each_have_one_source():
+    def users(pattern):
+        found = (path for path in MODULES if re.search(pattern, path.read_text()))
+        return {path.relative_to(PACKAGE).as_posix() for path in found}
+
+    assert users(r"warnings\.warn\(") == {"notices.py"}
+    assert users(r"(datetime|Timestamp|date)\.(now|utcnow|today)\(") == {"sources/clock.py"}
 
 
 def test_only_the_command_line_names_its_flags():

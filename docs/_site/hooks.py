@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import json
 import re
 import sys
 from pathlib import Path
@@ -16,7 +17,7 @@ from mkdocs.structure.pages import Page
 CHECKOUT = Path(__file__).parents[2]
 sys.path[:0] = [str(CHECKOUT), str(Path(__file__).parent)]
 
-from public_names import MODULES, public_objects  # noqa: E402
+from public_names import MODULES, plumbing_of, public_objects  # noqa: E402
 
 from xflex_r.cli import cli  # noqa: E402
 
@@ -67,7 +68,13 @@ def _module_page(module: str, objects: dict[str, Any]) -> str:
     }
     index = [(f"[`{n}`](#{paths[n]})", _summary(each.__doc__)) for n, each in objects.items()]
     parts = [f"# {module}", inspect.getdoc(sys.modules[module]), _table(("name", "is"), index)]
-    return "\n\n".join([*parts, *(f"::: {path}" for path in paths.values())])
+    return "\n\n".join([*parts, *(_entry(paths[name], each) for name, each in objects.items())])
+
+
+def _entry(path: str, thing: Any) -> str:
+    hidden = plumbing_of(base.__name__ for base in getattr(thing, "__mro__", ()))
+    filters = ["!^_", *(f"!^{name}$" for name in sorted(hidden))]
+    return f"::: {path}\n    options:\n      filters: {json.dumps(filters)}"
 
 
 def _command_page(command: click.Command, name: str, parent: click.Context) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 MODULES = (
@@ -18,16 +18,52 @@ MODULES = (
     "xflex_r.execution",
     "xflex_r.ingest",
     "xflex_r.ingest.weather",
+    "xflex_r.screen",
     "xflex_r.features",
     "xflex_r.sources",
     "xflex_r.project",
     "xflex_r.report",
+    "xflex_r.diagnostics",
     "xflex_r.audit",
     "xflex_r.paper",
     "xflex_r.paper.compatibility",
     "xflex_r.rbridge",
     "xflex_r.errors",
 )
+#: Names that one package offers another. They keep working, but users have no need of them.
+PLUMBING = {
+    *("FileRecord", "StepRecord", "Incomplete", "Message", "did_you_mean", "listing"),
+    *("Reply", "call", "parallel_map", "warm_up", "post_json", "list_runs", "prune_runs"),
+    *("Product", "WeatherKind", "find_product", "identify_weather", "product_names"),
+}
+#: Likewise methods and properties, by the class that has them first.
+PLUMBING_MEMBERS = {
+    "Model": {
+        *(
+            "templates",
+            "settings_for",
+            "as_formulas",
+            "limited",
+            "fit_each",
+            "to_dict",
+            "from_dict",
+        ),
+        *("regressions_", "regression_for", "for_district", "district_column", "columns_for"),
+        *("responses", "factors_", "spelling", "failure", "covariates", "doubts", "naming"),
+        *("rows_by_district", "split", "unpinned_warnings", "fit_quietly", "fit_task", "adopt"),
+        *("plan", "district", "shares"),
+    },
+    "Executor": {"keeping", "prune"},
+    "Project": {"require_inputs", "refuse_inputs_in_output", "file", "files"},
+    "Record": {"add", "in_force"},
+    "Board": {"of", "with_totals", "crews_added", "parts", "has_outside", "has_bands", "is_large"},
+    "Report": {"fans", "anchors", "daily_parts", "background_parts", "page_of"},
+}
+
+
+def plumbing_of(classes: Iterable[str]) -> set[str]:
+    """The members to leave out of a class, given its own name and its bases'."""
+    return {name for each in classes for name in PLUMBING_MEMBERS.get(each, ())}
 
 
 def public_objects() -> dict[str, dict[str, Any]]:
@@ -39,7 +75,11 @@ def public_objects() -> dict[str, dict[str, Any]]:
     known = {each for objects in exported.values() for each in objects.values()}
     for objects in exported.values():
         results = [each for maker in objects.values() for each in _returned(maker)]
-        objects |= {each.__name__: each for each in results if each not in known}
+        objects |= {
+            each.__name__: each
+            for each in results
+            if each not in known and each.__name__ not in PLUMBING
+        }
     homes: dict[Any, str] = {}
     for module, objects in exported.items():
         for each in objects.values():
@@ -63,7 +103,8 @@ def public_members(owner: type) -> dict[str, Any]:
                 and (inspect.isroutine(each) or isinstance(each, property))
                 and not type(each).__module__.startswith("pydantic")
             }
-    return members
+    hidden = plumbing_of(base.__name__ for base in owner.__mro__)
+    return {name: each for name, each in members.items() if name not in hidden}
 
 
 def _returned(maker: Any) -> Iterator[type]:
@@ -79,5 +120,9 @@ def _exported(name: str) -> Iterator[tuple[str, Any]]:
     own = [key for key, each in vars(module).items() if getattr(each, "__module__", "") == name]
     for key in getattr(module, "__all__", own):
         each = getattr(module, key)
-        if not key.startswith("_") and (inspect.isclass(each) or inspect.isfunction(each)):
+        if (
+            key[0] != "_"
+            and key not in PLUMBING
+            and (inspect.isclass(each) or inspect.isfunction(each))
+        ):
             yield key, each
