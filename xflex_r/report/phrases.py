@@ -8,6 +8,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from xflex_r.schema.units import parse_unit
+
 #: A shape for each band, so that it reads without colour.
 BAND_MARKS = {
     "green": "\N{BLACK CIRCLE}",
@@ -31,7 +33,6 @@ _VARIABLES = {
 _STATISTICS = {"max": "Highest", "min": "Lowest", "mean": "Mean", "sum": "Total"}
 _SPOKEN = {"ws10_max": "wind", "fg10_max": "gusts", "tp_sum": "rain"}
 _LARGEST_SHOWN = 999_999
-_FREEZING_KELVINS = 273.15
 
 
 def percent(chance: float) -> str:
@@ -102,7 +103,8 @@ def amount(name: str, value: float) -> str:
     """Write a value of the weather, with its unit if that is known."""
     unit = weather_name(name)[1]
     if unit == "K":  # The files hold kelvins, in which nobody thinks of the weather.
-        return f"{round(value - _FREEZING_KELVINS)} \N{DEGREE SIGN}C"
+        kelvins = parse_unit("K")
+        return f"{round(value + kelvins.offset)} \N{DEGREE SIGN}C"
     size = abs(value)
     digits = format(value, ",.0f" if size >= 10 else ".1f" if size >= 1 else ".2g")
     return f"{digits} {unit}".strip()

@@ -49,7 +49,7 @@ def _carried_over(board: Board, backlogs: list[tuple[str, Backlog]]) -> _Tables:
     )
     rows = [(name, _counts(map(own.crews_to_clear.get, board.dates))) for name, own in backlogs]
     yield from day_tables(caption, board, rows)
-    if staffed := [(name, own) for name, own in backlogs if own.crews is not None]:
+    if staffed := [(name, own) for name, own in backlogs if own.left]:
         caption = "Faults left at the end of each day, with the crews at hand."
         rows = [(n, [phrases.likely(own.left.get(d)) for d in board.dates]) for n, own in staffed]
         yield from day_tables(f"{caption} The median, and the likely range.", board, rows)
@@ -63,7 +63,10 @@ def _clearing(
     table = pd.DataFrame({"District": names, "Open now": _counts(each.open for each in own)})
     caption = "Open faults."
     if is_staffed:
-        table["Crews at hand"] = _counts(each.crews for each in own)
+        table["Crews at hand"] = [
+            "shared" if each.crews is None and each.left else _counts([each.crews])[0]
+            for each in own
+        ]
         table["Likely clear"] = [clearing(each, board) for each in own]
         table["Clear with a chance of 90%"] = [clearing(each, board, late=True) for each in own]
         caption = "When the backlog clears. Days beyond the board are taken to be ordinary ones."
