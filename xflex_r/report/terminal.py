@@ -108,7 +108,7 @@ def _tables(board: Board, width: int, plain: _Plain) -> list[Table]:
 
 def _headings(board: Board, joint: str) -> list[str]:
     marks = (mark_of(board, date) for date in board.dates)
-    return [f"{d}{joint}({mark})" if mark else d for d, mark in zip(board.days, marks, strict=True)]
+    return [f"({mark}){joint}{d}" if mark else d for d, mark in zip(board.days, marks, strict=True)]
 
 
 def _about(row: Row) -> list[str]:
