@@ -98,6 +98,6 @@ def test_a_project_summarises_its_table_to_its_own_days(tmp_path, hourly, keys, 
 
 def test_codes_and_stations_words_are_read_before_the_hours_are_added(hourly):
     hourly["precip"] = hourly["precip"].astype(str)
-    hourly.loc[[30, 31], "precip"] = ["T", "-999"]
+    hourly.loc[[30, 31, 32], "precip"] = ["T", "-999", "#DIV/0!"]
     with pytest.warns(UserWarning, match="precip"):
         assert join_weather(COUNTS, hourly)["precip"][1] == pytest.approx(30, abs=0.1)

@@ -57,3 +57,13 @@ def test_unreadable_cells_are_blank_and_named_and_the_faults_still_count():
     assert "2 in all, the first being 'ongoing'" in str(caught[1].message)
     np.testing.assert_array_equal(found["customers"], [10, 1204, np.nan])
     assert found["restored"].tolist() == [pd.NaT, pd.NaT, pd.Timestamp("2024-01-20 10:00")]
+
+
+@pytest.mark.parametrize(
+    "cells", [("12", "1,250"), ("12", "1.250"), ("12,0", "1 250,0"), ("12.000", "1250.000")]
+)
+def test_customers_are_whole_whatever_their_marks(tmp_path, cells):
+    rows = "".join(f"2024-01-20 10:00;{each};\n" for each in (*cells, "n/a"))
+    (path := tmp_path / "log.csv").write_text(f"began;off;back\n{rows}")
+    found = count_faults(path, **KEYS).account.incidents
+    np.testing.assert_array_equal(found["customers"], [12, 1250, np.nan])

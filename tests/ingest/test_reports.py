@@ -80,3 +80,9 @@ def test_a_databases_empty_date_is_no_date():
     with pytest.warns(UserWarning, match="Rows with no time are not counted: 1"):
         account = count_faults(log, time="at").account
     assert (account.counted, account.undated) == (1, 1)
+
+
+def test_a_grand_total_may_fill_its_row(tmp_path):
+    (path := tmp_path / "t.csv").write_text("date,a,b,c\n2024-01-13,1,2,3\nTotal,1,2,3\n")
+    with pytest.warns(UserWarning, match="a row of totals"):
+        assert len(read_table(path, dates=["date"])) == 1

@@ -17,7 +17,8 @@ from xflex_r.schema.days import Days
 from xflex_r.schema.keys import refuse_repeats, times, with_keys
 from xflex_r.schema.names import find_column, first_present, header_key
 from xflex_r.schema.roles import has_role
-from xflex_r.screen.values import sound_values
+from xflex_r.screen.findings import announce
+from xflex_r.screen.values import sound_column, with_columns
 
 #: What the column of times may be called, the likeliest first.
 TIME_NAMES = ("date", "time", "datetime", "date_time", "timestamp", "valid_time")
@@ -129,8 +130,10 @@ def _summarised(
     keys = [frame["district"], pd.Series(labels, frame.index, name="date")]
     hours = frame["date"].dt.floor(_HOUR)
     columns = [name for name in frame if name not in ("district", "date")]
-    # A code such as -999 would be lost in a sum.
-    frame = sound_values(frame, columns)
+    # A code such as -999 would be lost in a sum, and one stray word must not cost its column.
+    sound = {name: each for name in columns if (each := sound_column(frame[name], lenient=True))}
+    announce(finding for each in sound.values() for finding in each.findings)
+    frame = with_columns(frame, {name: each.values for name, each in sound.items()})
     summaries = {name: _summary_of(str(name), frame[name]) for name in columns}
     days = pd.DataFrame(index=hours.groupby(keys).size().index)
     for name, summary in summaries.items():

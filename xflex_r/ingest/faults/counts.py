@@ -183,7 +183,7 @@ def _from_file(request: Request, columns: Columns, reduce: Callable[..., Rows]) 
     """Convert only the columns that counting needs, which are few of a wide export's."""
     table = read_raw(request.source, request)
     _require_rows(len(table.columns[0]), request.source)
-    frame = to_frame(table, request, text=columns.keys, raw=columns.times, only_wanted=True)
+    frame = to_frame(table, request, text=columns.keys, raw=columns.unconverted, only_wanted=True)
     rows = reduce(frame, source=request.source)
     return replace(rows, headers=table.headers, not_records=len(table.strays))
 

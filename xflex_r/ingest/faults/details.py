@@ -12,25 +12,24 @@ from xflex_r.schema.dates import Times, all_midnight, arrow_text, read_times
 
 # How operators hide a small number, so that no household can be told.
 _BELOW = r"(?i)^(?:<=?|(?:less|fewer) than|under) ?(\d+)$"
-_GROUPED = r"^\d{1,3}(?:[,. ]\d{3})+$"
+_GROUPED = r"^\d{1,3}(?:[,.\s']\d{3})+$"
 _DAY = np.timedelta64(1, "D")
 
 
 def read_customers(cells: pd.Series, needed: np.ndarray, name: str) -> np.ndarray:
     """Return each row's customers, or NaN. A cell such as ``<20`` counts as half its bound."""
-    if pd.api.types.is_numeric_dtype(cells):
-        numbers, filled = cells.astype(float), cells.notna().to_numpy()
-    else:
-        text = arrow_text(cells).to_pandas()
-        text = text.mask(
-            text.str.match(_GROUPED, na=False), text.str.replace(r"\D", "", regex=True)
-        )
-        bound = text.str.extract(_BELOW, expand=False).astype(float)
-        numbers = pd.to_numeric(text, errors="coerce").fillna(np.ceil(bound / 2))
-        filled = text.notna().to_numpy()
-    known = np.where(np.isfinite(numbers) & (numbers >= 0), numbers, np.nan)
-    _report(cells, needed & filled & np.isnan(known), name, "a number of customers")
-    return known
+    codes, distinct = pd.factorize(cells)
+    text = arrow_text(pd.Series(distinct)).to_pandas().astype(object).fillna("")
+    # Customers are whole, so 1.250 has a thousands mark, unless every cell has such decimals.
+    is_padded = text.str.contains(r"^$|[.,]000$").all()
+    digits = text.str.replace(r"[.,]000$" if is_padded else r"[.,]00?$", "", regex=True)
+    digits = digits.mask(digits.str.match(_GROUPED), digits.str.replace(r"\D", "", regex=True))
+    bound = text.str.extract(_BELOW, expand=False).astype(float)
+    numbers = pd.to_numeric(digits, errors="coerce").fillna(np.ceil(bound / 2))
+    known = np.append(np.where(np.isfinite(numbers) & (numbers >= 0), numbers, np.nan), np.nan)
+    is_wrong = np.append(text != "", False) & np.isnan(known)
+    _report(cells, needed & is_wrong[codes], name, "a number of customers")
+    return known[codes]
 
 
 def read_restored(

@@ -42,15 +42,16 @@ class Columns:
         return (*([self.place] if self.place else []), *self.incident)
 
     @property
-    def times(self) -> tuple[str, ...]:
-        """The columns that hold times."""
-        return (self.time, *filter(None, (self.time_of_day, self.restored)))
+    def unconverted(self) -> tuple[str, ...]:
+        """The columns of times and of customers, which have readers of their own."""
+        is_filtered = any(each.column == self.customers for each in self.filters)
+        customers = None if is_filtered else self.customers
+        return (self.time, *filter(None, (self.time_of_day, self.restored, customers)))
 
     @property
     def wanted(self) -> tuple[str, ...]:
         """Every column that is needed."""
-        filtered = (each.column for each in self.filters)
-        return (*self.times, *self.keys, *filtered, *filter(None, [self.customers]))
+        return (*self.unconverted, *self.keys, *(each.column for each in self.filters))
 
 
 @dataclass(frozen=True)

@@ -161,8 +161,8 @@ class _Body:
         suspect = pc.equal(first, self.headers[named].strip()).to_numpy()
         for mark in ("---", "===", "___"):
             suspect |= pc.starts_with(first, mark).to_numpy()
-        suspect[:1] = True  # Units stand right under the header.
-        suspect[-1:] |= self.widths[-1:] < width  # A trailer has gaps.
+        # Units stand right under the header, and a trailer or a grand total at the end.
+        suspect[:1] = suspect[-1:] = True
         # A row of totals has gaps, unless the table is narrow.
         short = np.flatnonzero((self.widths < width) | (width <= 3))
         for at, column in enumerate(self.columns[:3]):
