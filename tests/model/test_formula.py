@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from xflex_r.errors import FormulaError
+from xflex_r import XFlexForecast
+from xflex_r.errors import FormulaError, InputError
 from xflex_r.model.formula.grammar import parse_formula
 from xflex_r.model.formula.terms import Smooth, Variable, quote_name
 
@@ -125,3 +126,26 @@ def test_any_text_parses_or_gives_our_error(text):
     else:
         assert formula.response == "y"
         assert all(column in text.replace("\\", "") or "\\" in text for column in formula.columns)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"tail": "~ offset(z)"}, "GJRM cannot fit an offset"),
+        ({"shape": "~ s(z, sp=1)"}, "GJRM cannot take sp or id"),
+        ({"shape": "~ z", "family": "DGP0"}, "DGP or DGPII"),
+        ({"shape": "~ z", "method": "calibrated"}, "one shape for all days"),
+        ({"weights": [1, 2]}, "name of the column"),
+        ({"knots": {"z": [0, 1]}}, "which no smooth has"),
+        ({"knots": {"x": ["a"]}}, "must hold numbers"),
+        ({"err": [0.1, 0.2]}, "one for each of"),
+        ({"err": 3}, "between 0 and 1"),
+        ({"lsig": 1, "quick": True}, "not both"),
+        ({"arg_gam": {"family": "poisson"}}, "cannot be passed"),
+        ({"arg_gam": {"method": "quit()"}}, "must hold numbers"),
+        ({"arg_gam": {"select": True}}, "own setting"),
+    ],
+)
+def test_settings_that_r_cannot_take_are_refused(settings, message):
+    with pytest.raises(InputError, match=message):
+        XFlexForecast("y ~ s(x)", **settings)

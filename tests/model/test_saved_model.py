@@ -1,7 +1,9 @@
 import gzip
+import io
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 from support import CHECKOUT, synthetic_days
 
 from xflex_r import load, storage
-from xflex_r.errors import ModelFileError, XFlexError
+from xflex_r.errors import InputError, ModelFileError, XFlexError
 
 DAYS = synthetic_days()
 
@@ -129,3 +131,35 @@ def test_format_version_1_always_opens(name):
     dist = load(CHECKOUT / "tests" / "saved" / f"{name}.xflex").predict(expected, warn=False)
     for k in (0, 3, 10, 30, 1000):
         np.testing.assert_allclose(dist.sf(k), expected[f"sf{k}"], rtol=1e-8)
+
+
+def test_format_version_3_always_opens():
+    """It has an offset, expressions, ns, a random effect and a shape term. Never regenerate it."""
+    expected = pd.read_csv(CHECKOUT / "tests" / "saved" / "paper-v3.csv")
+    model = load(CHECKOUT / "tests" / "saved" / "paper-v3.xflex")
+    for k in (0, 3, 10, 30, 1000):
+        np.testing.assert_allclose(
+            model.predict(expected, warn=False).sf(k), expected[f"sf{k}"], rtol=1e-8
+        )
+    assert model.climate_["wind"].kind == "wind"
+    assert model.term_bands().eval("low <= estimate <= high").all()
+
+
+@pytest.mark.parametrize("url", ["s3://bucket/m.xflex", Path("gs://bucket/m.xflex")])
+def test_a_url_is_refused(small_model, url, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for use in (small_model.save, load):
+        with pytest.raises(InputError, match="is a URL"):
+            use(url)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_an_open_file_must_be_of_bytes(small_model, saved):
+    with saved.open("rb") as file:
+        assert load(file).shape_ == small_model.shape_
+        assert not file.closed
+    for use in (small_model.save, load):
+        with pytest.raises(InputError, match="bytes"):
+            use(io.StringIO())
+    with pytest.raises(ModelFileError, match="The open file is damaged"):
+        load(io.BytesIO(saved.read_bytes()[:-20]))

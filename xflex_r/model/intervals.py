@@ -105,6 +105,8 @@ def return_level_ends(
         ends[start : start + len(rows)] = np.sort(quantiles, axis=1)[
             :, [outside, -1 - outside]
         ].transpose(2, 0, 1)
+    if parts.ROUNDS_UP:  # The true count is as likely to be the one below.
+        ends[..., 0] = np.maximum(ends[..., 0] - 1, 0)
     return ends
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,17 @@ try:
 except ImportError:
     raise SetupError("PointForecast needs scikit-learn: pip install scikit-learn") from None
 
+_WITH_FEW_ROWS = (
+    *("estimators_overwrite_params", "dont_overwrite_parameters", "estimators_fit_returns_self"),
+    *("readonly_memmap_input", "estimators_dtypes", "estimators_nan_inf", "dict_unchanged"),
+    *("f_contiguous_array_estimator", "methods_sample_order_invariance", "fit2d_1feature"),
+    *("methods_subset_invariance", "fit2d_predict1d"),
+)
+_WITH_FRACTIONS = (
+    *("n_features_in_after_fitting", "regressors_train", "regressor_data_not_an_array"),
+    *("regressors_no_decision_function", "fit_idempotent", "fit_check_is_fitted", "n_features_in"),
+)
+
 
 class PointForecast(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """A scikit-learn regressor that predicts one statistic of a model's distribution.
@@ -36,12 +47,19 @@ class PointForecast(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     Attributes:
         model_: the model that ``fit`` fitted, which gives the whole distribution.
+        EXPECTED_FAILED_CHECKS: scikit-learn's estimator checks whose data no model of counts can
+            fit, each with the reason, for ``check_estimator``.
 
     Example:
         >>> from xflex_r import XFlexForecast
         >>> PointForecast(XFlexForecast("faults ~ s(wind)")).get_params()["model__tail_level"]
         0.9
     """
+
+    EXPECTED_FAILED_CHECKS: ClassVar[dict[str, str]] = {
+        **{f"check_{name}": "it fits fewer than 30 rows" for name in _WITH_FEW_ROWS},
+        **{f"check_{name}": "its targets are not counts" for name in _WITH_FRACTIONS},
+    }
 
     def __init__(self, model: Model, statistic: str | float = "median") -> None:
         self.model = model
@@ -91,12 +109,15 @@ class PointForecast(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return 0.5 if self.statistic == "median" else None
 
     def _frame(self, data: Any, *, reset: bool) -> pd.DataFrame:
-        is_table = isinstance(data, dict) or hasattr(data, "__arrow_c_stream__")
+        is_table = type(data) is dict or hasattr(data, "__arrow_c_stream__")
         frame = as_frame(data) if is_table and not isinstance(data, pd.Series) else None
         if frame is not None and all(isinstance(name, str) for name in frame):
             validation.validate_data(self, frame, reset=reset, skip_check_array=True)
             return frame
-        array, needed = validation.validate_data(self, data, reset=reset), self.model.columns
+        array, needed = (
+            validation.validate_data(self, data, reset=reset, ensure_min_samples=1 + reset),
+            self.model.columns,
+        )
         if all(re.fullmatch(r"x\d+", name) for name in needed):
             return pd.DataFrame(np.asarray(array, float)).add_prefix("x")
         if array.shape[1] != len(needed):
@@ -112,4 +133,5 @@ class PointForecast(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
+        tags.regressor_tags.poor_score = True  # A formula names its own columns.
         return tags

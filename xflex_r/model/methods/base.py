@@ -33,6 +33,7 @@ class MethodFit(ABC):
         LEVELS: the bulk's levels, unless others are given.
         SEARCHES: whether qgam searches for its learning rates, unless the fit is quick.
         VARIES_SHAPE: whether the tail's shape may have covariates.
+        ROUNDS_UP: whether qgam sees whole counts, and its quantiles are rounded up.
         COMBINATION: how an ensemble's members are combined by default.
         calibration: any further numbers, as plain data, which are saved with the model.
     """
@@ -40,6 +41,7 @@ class MethodFit(ABC):
     LEVELS: ClassVar[tuple[float, ...]]
     SEARCHES: ClassVar[bool] = False
     VARIES_SHAPE: ClassVar[bool] = False
+    ROUNDS_UP: ClassVar[bool] = False
     COMBINATION: ClassVar[str] = "mixture"
 
     specification: Specification

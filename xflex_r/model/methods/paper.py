@@ -25,6 +25,7 @@ class PaperFit(MethodFit):
     LEVELS = (0.05, 0.25, 0.5)
     SEARCHES = True
     VARIES_SHAPE = True
+    ROUNDS_UP = True
     COMBINATION = "quantile"
 
     @classmethod
