@@ -8,6 +8,7 @@ import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pytest
 from report_support import district_names, network_report, storm_members
 from selenium import webdriver
@@ -147,7 +148,7 @@ def test_names_and_cells_look_like_links_and_are(browser):
 
 
 def test_the_first_screen_names_every_warned_district_and_day(browser, small_model, tmp_path):
-    members = storm_members(district_names(10), peak=22, size=1)
+    members = storm_members(district_names(10), peak=19, size=1)
     report = network_report(small_model, members, shortfalls=["The run did without much. " * 40])
     report.save(tmp_path / "ten.html")
     browser.get((tmp_path / "ten.html").as_uri())
@@ -162,6 +163,16 @@ def test_the_first_screen_names_every_warned_district_and_day(browser, small_mod
         resize(browser, *screen)
         assert [line[2:] for line in in_view(browser, ".warned li")] == expected
         assert len(expected) == 4 and "incomplete" in in_view(browser, ".old")[0]
+
+
+def test_long_names_in_a_long_storm_still_fit_the_first_screen(browser, small_model, tmp_path):
+    members = storm_members([f"North {each}" for each in district_names(10)], size=1)
+    members["wind"] = np.random.default_rng(0).choice([9, 11, 16], len(members))
+    network_report(small_model, members).save(tmp_path / "ten.html")
+    browser.get((tmp_path / "ten.html").as_uri())
+    for screen in SCREENS:
+        resize(browser, *screen)
+        assert len(in_view(browser, ".warned a")) == len(texts(browser, ".warned a")) >= 18
 
 
 def test_an_open_page_follows_the_clock_and_takes_up_the_next(browser, small_model, tmp_path):

@@ -39,8 +39,31 @@ def gale(small_model):
 def test_the_terminal_names_amber_after_red_and_goes_by_risk(gale):
     assert gale.board.headline.startswith("Red in Dunborough on Wed 12 Feb. Amber in Birchmouth")
     opening, table = printed(gale).split("District", 1)
-    assert "Amber, Thu 13 Feb: Dunborough and Coldwick" in opening and "(today)" in table
+    assert "Amber, Thu 13 Feb: Dunborough and Coldwick" in opening and "(today)" in opening
     assert sorted(FOUR, key=table.index) == FOUR[::-1]
+
+
+def test_a_long_list_names_each_district_once_with_its_days(small_model):
+    names = district_names(8)
+    members = storm_members(names, size=1).assign(wind=10.0)
+    calm = members["lead_hours"] == 24 * (members["district"].map(names.index) % 4 + 1)
+    report = network_report(small_model, members.assign(wind=members["wind"].mask(calm, 3)))
+    assert "Amber, Mon 10 to Wed 12 and Fri 14 Feb: Coldwick and Glendale" in printed(report)
+
+
+def test_a_doubt_is_said_first_and_is_never_green(gale):
+    members, reason = gale.forecast.members, "The wind is stuck. Check the feed."
+    doubts = np.where(members["district"] == "Dunborough", reason, "")
+    issued = replace(gale.forecast, members=members.assign(doubt=doubts))
+    report = replace(gale, forecast=issued, shortfalls=[f"{reason} Or accept it."])
+    facts, districts = facts_of(report)
+    days = districts["Dunborough"]["days"]
+    assert [day["band"] for day in days] == [*["no forecast"] * 2, "red", "amber", "no forecast"]
+    assert days[0]["reason"] == days[2]["doubt"] == reason and facts["total"] is None
+    assert facts["headline"].partition(" Red in")[0].endswith("Thu 13 Feb. The wind is stuck.")
+    for text in (printed(report), report.html()):
+        assert text.index("The wind is stuck") < text.index("Red in") and "IN DOUBT" in text
+    assert printed(report).count("The wind is stuck") == 1
 
 
 def test_past_days_are_set_aside_and_stay_in_the_json(small_model):

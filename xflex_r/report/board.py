@@ -115,6 +115,9 @@ class Board:
         days, rows = range(len(dates)), []
         for name in names:
             own, lost = cells.get(name, {}), gaps.get(name, {})
+            # Green must be earned, whoever made the forecast.
+            unearned = {day: c.doubt for day, c in own.items() if c.doubt and c.band == "green"}
+            own, lost = {d: c for d, c in own.items() if d not in unearned}, lost | unearned
             rows.append(
                 Row(
                     name,
@@ -298,6 +301,13 @@ def headline_of(board: Board) -> headline.Headline:
     if expired := expiry_of(board):
         return headline.Headline("", "", expired, f"Of its past days: {said}")
     return said._replace(worst=said.worst + " These days are past." * board.is_over)
+
+
+def warnings_of(board: Board) -> list[headline.Warned]:
+    """Return the warned districts and days ahead."""
+    if expiry_of(board):
+        return []
+    return headline.warned(board.ahead.by_risk, board.ahead.days, by_day=board.is_large)
 
 
 def expiry_of(board: Board) -> str:

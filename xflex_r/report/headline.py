@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from xflex_r.report.rows import WARNED, Row
 Rows = Sequence[Row]
 Days = Sequence[str]
 _MOST_GROUPS, _MOST_NAMES, _MOST_REASONS = 4, 4, 12
+#: Up to this many names fit on a phone's first screen, however they are arranged.
+_MOST_REPEATED = 16
 
 
 class Headline(NamedTuple):
@@ -36,7 +39,7 @@ class Headline(NamedTuple):
 
 
 class Warned(NamedTuple):
-    """The districts that have one band on a day, or on several days in a row."""
+    """The districts that have one band on the same days."""
 
     band: str
     when: str
@@ -52,15 +55,32 @@ class Unsure(NamedTuple):
     reason: str
 
 
-def warned(rows: Rows, days: Days) -> list[Warned]:
-    """Return every warned district and day: red before amber, and then by date."""
-    found = []
-    for band in WARNED:
-        names = [[row.district for row in rows if row.states[at] == band] for at in _places(days)]
-        for districts, same in groupby(_places(days), names.__getitem__):
-            if districts:
-                found.append(Warned(band, _span([days[at] for at in same]), districts))
-    return found
+def warned(rows: Rows, days: Days, *, by_day: bool = False) -> list[Warned]:
+    """Return every warned district and day, red before amber.
+
+    They go by day, unless it is much shorter to name each district once, with all of its days.
+    """
+    daily = [each for band in WARNED for each in _by_day(rows, days, band)]
+    if by_day:
+        return daily
+    once = [each for band in WARNED for each in _by_district(rows, days, band)]
+    length, other = (sum(len(each.districts) for each in lines) for lines in (daily, once))
+    return once if length > max(_MOST_REPEATED, other) else daily
+
+
+def _by_day(rows: Rows, days: Days, band: str) -> Iterator[Warned]:
+    names = [[row.district for row in rows if row.states[at] == band] for at in range(len(days))]
+    for districts, same in groupby(range(len(days)), names.__getitem__):
+        if districts:
+            yield Warned(band, _spans(list(same), days), districts)
+
+
+def _by_district(rows: Rows, days: Days, band: str) -> Iterator[Warned]:
+    sharing: dict[str, list[str]] = {}
+    for row in rows:
+        if own := [at for at, state in enumerate(row.states) if state == band]:
+            sharing.setdefault(_spans(own, days), []).append(row.district)
+    return (Warned(band, when, districts) for when, districts in sharing.items())
 
 
 def unsure(rows: Rows, days: Days) -> list[Unsure]:
@@ -169,12 +189,14 @@ def _band(rows: Rows, days: Days, band: str, widest_first: bool) -> str:
     return f"{band.title()} in {phrases.in_words(where[first], _MOST_NAMES)} on {first}.{more}"
 
 
-def _places(days: Days) -> range:
-    return range(len(days))
-
-
-def _span(days: Days) -> str:
-    return f"{days[0]} to {days[-1]}" if len(days) > 2 else phrases.in_words(days)
+def _spans(places: list[int], days: Days) -> str:
+    """Name days by their positions, as in "Mon 10 to Wed 12 and Fri 14 Feb"."""
+    spans = []
+    for _, pairs in groupby(enumerate(places), lambda pair: pair[1] - pair[0]):
+        run = [days[at] for _, at in pairs]
+        spans += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else run
+    # A month is named only after its last day.
+    return re.sub(r" ([A-Z][a-z]{2})(?=\b.*\d \1)", "", phrases.in_words(spans, len(spans)))
 
 
 def _when(some: Days, days: Days, always: str = "every day") -> str:

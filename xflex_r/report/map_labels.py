@@ -45,9 +45,13 @@ def placed_labels(
         size: the map's width and height.
     """
     points = centres.tolist()
-    taken = [_Box(x - reach, y - reach, x + reach, y + reach) for x, y in points]
+    marks = [_Box(x - reach, y - reach, x + reach, y + reach) for x, y in points]
+    taken = list(marks)
     labels: list[Label | None] = []
-    for name, (x, y) in zip(names, points, strict=True):
+    for name, (x, y), mark in zip(names, points, marks, strict=True):
+        if sum(map(mark.meets, marks)) > 1:  # Beside a heap of marks, a name would mislead.
+            labels.append(None)
+            continue
         text = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
         width = round(_SIZE * sum(map(_letter_width, text)))
         free = (box for box in _places(x, y, width, reach, size) if not any(map(box.meets, taken)))

@@ -17,7 +17,7 @@ from xflex_r.report.places import Place, Places, unwrapped
 from xflex_r.report.rows import LOST, STATES
 
 WIDTH, _TALLEST, _MARGIN = 1000, 900, 12
-_MOST_MAPS = 16
+_MOST_MAPS, _SMALLEST_MARK = 16, 12
 #: Each mark as a path around its centre, for a radius of 1.
 _MARKS = {
     "green": "m{n} 0a{h} {h} 0 1 0 {r} 0a{h} {h} 0 1 0 -{r} 0",
@@ -45,6 +45,11 @@ class DayMap(NamedTuple):
     states: list[str | None]
     marks: dict[str, str]
 
+    @property
+    def order(self) -> list[int]:
+        """The shapes' positions, the day's worst last, so that no calm disc covers a warning."""
+        return sorted(range(len(self.states)), key=lambda at: STATES.index(self.states[at]))
+
 
 @dataclass(frozen=True)
 class Maps:
@@ -69,6 +74,8 @@ class Maps:
         radius = round(min(30, max(5, 140 / math.sqrt(len(rows)))))
         project = _Projection(own, 5 * radius if of_sites else _MARGIN)
         centres = project(np.array([each["centre"] for each in own]))
+        if of_sites:
+            radius = min(radius, max(_SMALLEST_MARK, round(_usual_gap(centres) / 4)))
         names = [row.district for row in rows]
         labels: list[Label | None] = [None] * len(rows)
         if not board.is_large:
@@ -106,6 +113,14 @@ class _Projection:
     def __call__(self, points: Floats) -> np.ndarray:
         offsets = (points - self._middle + 180) % 360 - 180
         return (offsets * self._scale + [WIDTH / 2, self.height / 2]).round().astype(int)
+
+
+def _usual_gap(centres: np.ndarray) -> float:
+    """Return the median distance from a district to its nearest, judged from up to 200 of them."""
+    if len(centres) < 2:
+        return WIDTH
+    gaps = np.linalg.norm(centres[:: -(-len(centres) // 200), None] - centres, axis=2)
+    return float(np.median(np.sort(gaps, axis=1)[:, 1]))
 
 
 def _rings(place: Place) -> list[Floats]:

@@ -10,7 +10,7 @@ from functools import partial
 from xflex_r.progress import progress
 from xflex_r.report import export, headline, inline
 from xflex_r.report.answers.groups import grouped
-from xflex_r.report.board import FEW_DISTRICTS, expiry_of, headline_of, mark_of, present_word
+from xflex_r.report.board import FEW_DISTRICTS, headline_of, mark_of, present_word, warnings_of
 from xflex_r.report.facts import Facts, clock_of, worst_rows
 from xflex_r.report.freshness import freshness
 from xflex_r.report.maps import Maps
@@ -122,7 +122,7 @@ def _board_values(facts: Facts) -> dict[str, object]:
         "headline": headline_of(board),
         "mark_of": partial(mark_of, board),
         "present_word": present_word(board),
-        "warned": [] if expiry_of(board) else headline.warned(ahead.by_risk, ahead.days),
+        "warned": warnings_of(board),
         "unsure": headline.unsure(ahead.by_risk, ahead.days),
         "ages": [age for age in facts.ages.values() if age.text],
         "maps": Maps.of(facts.places, ahead) if facts.places else None,

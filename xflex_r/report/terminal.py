@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from xflex_r.report import headline, phrases
-from xflex_r.report.board import Board, expiry_of, headline_of, mark_of
+from xflex_r.report import phrases
+from xflex_r.report.board import Board, headline_of, mark_of, warnings_of
 from xflex_r.report.rows import Cell, Likely, Row, Total, crews_shown
 
 _STYLES = {"green": "green", "amber": "bold black on yellow", "red": "bold white on red"}
@@ -72,11 +72,10 @@ def _plain(console: Console, text: str) -> str:
 
 def _opening(board: Board) -> list[str]:
     """Return the lines between the headline and the table."""
-    ahead, lines = board.ahead, []
-    warned = headline.warned(ahead.by_risk, ahead.days)
+    warned, lines = warnings_of(board), []
     # The headline names up to four districts on one day of each band.
     is_said = len({each.band for each in warned}) == len(warned)
-    if not (expiry_of(board) or (is_said and all(len(each.districts) <= 4 for each in warned))):
+    if not (is_said and all(len(each.districts) <= 4 for each in warned)):
         lines = [
             f"  {each.band.title()}, {each.when}: {phrases.in_words(each.districts, _MOST_NAMED)}"
             for each in warned
