@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from xflex_r import scores
-from xflex_r.audit.plain_combination import PlainPool, PlainQuantileAverage, incomplete_beta
-from xflex_r.audit.plain_mixture import PlainMixture
+from xflex_r.audit.plain.arithmetic import incomplete_beta
+from xflex_r.audit.plain.distributions import Pool, QuantileMean
+from xflex_r.audit.plain.methods import from_quantiles
 from xflex_r.audit.validation import check_distribution
 from xflex_r.distributions import BetaPool, Empirical, Membership, Mixture, QuantileAverage, Spliced
 from xflex_r.errors import InputError
@@ -25,7 +26,7 @@ def random_members(seed, shape, size=6):
     quantiles = quantiles.round(random.choice([0, 6]))
     scale = random.uniform(0.3, 20, size)
     plain = [
-        PlainMixture(row, LEVELS, (shape, sigma))
+        from_quantiles(row, LEVELS, (shape, sigma))
         for row, sigma in zip(quantiles.tolist(), scale.tolist(), strict=True)
     ]
     fast = Spliced.from_quantiles(quantiles, LEVELS, shape=shape, scale=scale)
@@ -44,9 +45,9 @@ def test_each_combination_agrees_with_its_plain_rebuild(seed, shape):
     pool = Mixture(fast, membership)
     beta = BetaPool(pool, np.full(2, 0.6), np.full(2, 1.7))
     for dist, rebuilt in [
-        (QuantileAverage.of(fast, membership), [PlainQuantileAverage(*part) for part in parts]),
-        (pool, [PlainPool(*part) for part in parts]),
-        (beta, [PlainPool(*part, (0.6, 1.7)) for part in parts]),
+        (QuantileAverage.of(fast, membership), [QuantileMean(*part) for part in parts]),
+        (pool, [Pool(*part) for part in parts]),
+        (beta, [Pool(*part, (0.6, 1.7)) for part in parts]),
     ]:
         report = check_distribution(dist, rebuilt, ["first", "second"])
         assert report.passed, f"{dist}\n{report}"

@@ -40,7 +40,7 @@ def forecast_dataset(
             table.loc[rows, ["amber_limit", "red_limit"]] = float(limits.amber), float(limits.red)
     rows_first = dist.assign({name: ("row", table[name].to_numpy()) for name in table.columns})
     dataset = rows_first.set_index(row=FORECAST_KEYS).unstack("row").transpose(*FORECAST_KEYS, ...)
-    for name in {"band", "outside_range"} & set(table.columns):
+    for name in {"band", "outside_range", "doubt"} & set(table.columns):
         dataset[name] = dataset[name].fillna("").astype(str)
     dataset = dataset.assign_coords(district=np.array(list(dataset.indexes["district"]), dtype=str))
     for name in _MEANINGS.keys() & dataset.variables.keys():

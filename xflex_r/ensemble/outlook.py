@@ -16,7 +16,7 @@ from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions import CountDistribution, Spliced
 from xflex_r.distributions.at_least import AtLeast
 from xflex_r.distributions.base import QUANTILE_LEVELS
-from xflex_r.ensemble.bands import DistrictBands
+from xflex_r.ensemble.bands import Bands, DistrictBands
 from xflex_r.ensemble.combination import (
     combine_members,
     default_combination,
@@ -42,13 +42,15 @@ from xflex_r.ensemble.members import (
     unusable,
     with_blanks,
 )
-from xflex_r.ensemble.tables import distribution_table
+from xflex_r.ensemble.tables import distribution_table, with_doubts_shown
 from xflex_r.ensemble.today import Today, Todays, today_columns
 from xflex_r.errors import ExtrapolationWarning, InputError
 from xflex_r.model import Model
 from xflex_r.model.extrapolation import outside_causes, outside_labels
 from xflex_r.model.member_forecasts import SO_FAR, Links
-from xflex_r.schema.members import describe, group_forecasts
+from xflex_r.schema.districts import ByDistrict
+from xflex_r.schema.members import FORECAST_KEYS, describe, group_forecasts
+from xflex_r.screen.rows import doubts_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -114,7 +116,42 @@ class EnsembleForecast:
         Args:
             base_time: the start of that run.
         """
-        rows = np.flatnonzero(self.keys["base_time"] == base_time)
+        missing = self.missing[self.missing["base_time"] == base_time]
+        return self._take(np.flatnonzero(self.keys["base_time"] == base_time), missing)
+
+    def earned(self, bands: DistrictBands | None) -> EnsembleForecast:
+        """Return the forecast without each green day that rests on inputs in doubt.
+
+        Those days join ``missing``, with the doubt as their reason. Amber and red days stand.
+
+        Args:
+            bands: the limits of all districts, or of each. A doubted day with none is left out.
+        """
+        doubted = np.flatnonzero(self._doubts != "")
+        if bands is None or not len(doubted):
+            return self
+        districts = self.keys["district"].iloc[doubted]
+        limits = None if isinstance(bands, Bands) else ByDistrict(bands)
+        banded = np.array([limits is None or name in limits for name in districts])
+        shown = distribution_table(
+            self.dist.take(doubted[banded]), bands=bands, levels=(), districts=districts[banded]
+        )
+        lost = np.setdiff1d(doubted, doubted[banded][shown["band"].to_numpy() != "green"])
+        if not len(lost):
+            return self
+        withheld = self.keys.iloc[lost].assign(reason=self._doubts[lost])
+        missing = pd.concat([each for each in (self.missing, withheld) if len(each)])
+        kept = np.setdiff1d(np.arange(len(self)), lost)
+        return self._take(kept, missing.sort_values(FORECAST_KEYS, ignore_index=True))
+
+    @cached_property
+    def _doubts(self) -> np.ndarray:
+        """What the screen doubts of each row's inputs, or an empty text."""
+        doubts, own = np.full(len(self), "", dtype=object), doubts_of(self.members)
+        doubts[self._groups[own != ""]] = own[own != ""]
+        return doubts
+
+    def _take(self, rows: Rows, missing: pd.DataFrame) -> EnsembleForecast:
         own = np.flatnonzero(self.members["forecast"].isin(rows))
         members = self.members.iloc[own].reset_index(drop=True)
         return replace(
@@ -124,7 +161,7 @@ class EnsembleForecast:
             members=members.assign(forecast=np.searchsorted(rows, members["forecast"])),
             member_dist=self.member_dist.take(own),
             outside=self.outside.iloc[own].reset_index(drop=True),
-            missing=self.missing[self.missing["base_time"] == base_time],
+            missing=missing,
             expected_members=None if self.expected_members is None else self.expected_members[rows],
             links=self.links and self.links.take(own),
         )
@@ -146,7 +183,8 @@ class EnsembleForecast:
         Returns:
             A row for each forecast. ``outside_range`` names the covariates in which any member is
             beyond the training range, and ``outside_weight`` is the weight of those members.
-            With ``today``, the column ``so_far`` has the faults that had come.
+            With ``today``, the column ``so_far`` has the faults that had come. If an
+            input is in doubt, the column ``doubt`` says why, and a green ``band`` is blank.
 
         Raises:
             InputError: a district has no bands, or a level is not from 0 to 1.
@@ -157,11 +195,12 @@ class EnsembleForecast:
             self.dist, bands=bands, levels=(), districts=self.keys["district"]
         )
         beyond = self.outside.to_numpy(dtype=bool).any(axis=1) * self.members["weight"].to_numpy()
-        table["members"] = np.bincount(self._groups)
+        table["members"] = np.bincount(self._groups, minlength=len(self))
         table["outside_range"] = outside_labels(self.outside.groupby(self._groups).any()).to_numpy()
         table["outside_weight"] = np.minimum(np.bincount(self._groups, beyond), 1.0)
         if SO_FAR in self.members:
             table["so_far"] = self.so_far
+        table = with_doubts_shown(table, self._doubts)
         return pd.concat([self.keys.assign(**self._quantiles[levels]), table], axis=1)
 
     def to_xarray(
@@ -235,7 +274,7 @@ def forecast(
     require_choice(source, SOURCES, "source")
     if ensemble_size is not None and ensemble_size < 1:
         raise InputError(f"The ensemble's size must be 1 or more, not {ensemble_size}.")
-    given = members_for(model, members)
+    given = members_for(model, members, bias)
     given = with_blanks(model, given) if tolerant else given
     reasons = unusable(model, given, source=source, drop_missing=drop_missing, tolerant=tolerant)
     usable = reasons == ""

@@ -14,9 +14,12 @@ from xflex_r.ensemble.bands import BAND_NAMES, DistrictBands, bands_by_row
 from xflex_r.model import Model
 from xflex_r.model.extrapolation import outside_labels, warn_of_extrapolation
 from xflex_r.model.rows import usable_rows
+from xflex_r.model.screening import screened_rows
 from xflex_r.schema.columns import column
 from xflex_r.schema.frames import as_frame
 from xflex_r.schema.names import header_key
+from xflex_r.screen.declarations import passed
+from xflex_r.screen.rows import doubts_of, with_doubts
 
 KEYS = ("district", "date", "base_time", "lead_hours", "member")
 _LARGEST_EXACT = 2.0**53
@@ -48,6 +51,13 @@ def distribution_table(
     return pd.DataFrame(table, index=pd.RangeIndex(len(dist)))
 
 
+def with_doubts_shown(table: pd.DataFrame, doubts: np.ndarray) -> pd.DataFrame:
+    """Add the rows' doubts, if there are any. A row that has one is never shown as green."""
+    if "band" in table:
+        table = table.assign(band=table["band"].mask((doubts != "") & (table["band"] == "green")))
+    return with_doubts(table, doubts)
+
+
 def predict_table(
     model: Model,
     data: Any,
@@ -71,13 +81,15 @@ def predict_table(
     Raises:
         InputError: a covariate is absent or blank, or a district has no model or no bands.
     """
-    frame = usable_rows(model, as_frame(data), drop_missing=drop_missing)
+    frame = usable_rows(model, screened_rows(model, as_frame(data)), drop_missing=drop_missing)
     districts = column(frame, model.district_column) if isinstance(bands, Mapping) else None
-    dist = model.predict(frame, warn=False)
+    with passed():
+        dist = model.predict(frame, warn=False)
     forecasts = distribution_table(dist, bands=bands, levels=levels, districts=districts)
     outside = model.outside_range(frame)
     warn_of_extrapolation(outside)
     forecasts["outside_range"] = outside_labels(outside).to_numpy()
+    forecasts = with_doubts_shown(forecasts, doubts_of(frame))
     keys = _keys(model, frame).drop(columns=forecasts.columns, errors="ignore")
     return pd.concat([keys.reset_index(drop=True), forecasts], axis=1)
 

@@ -8,6 +8,7 @@ import click
 from xflex_r.cli import ensemble as shared
 from xflex_r.cli.groups import Banding, Combining, Reading
 from xflex_r.cli.options import INCOMPLETE, INPUT_FILE, Numbers, output_option
+from xflex_r.cli.screen import screen_options
 from xflex_r.cli.tables import table_options
 
 _TABLE = click.Path(path_type=Path)
@@ -21,13 +22,17 @@ _NETCDF = (".nc", ".nc4")
 @shared.combining_options
 @click.option("--quantiles", type=Numbers(), help="Levels to write.  [default: 0.05 to 0.999]")
 @click.option("--counts", type=INPUT_FILE, help="The latest counts by day, for an automatic model.")
+@click.option(
+    "--today", metavar="DAY", help="The day of issue. Counts are seen up to the day before."
+)
 @output_option("The file to write: CSV, Parquet, JSON or NetCDF (.nc), by its ending.")
-@click.option("--copula", type=INPUT_FILE, help="From xflex-r copula; for the next two options.")
+@click.option("--copula", type=INPUT_FILE, help="From xflex-r copula.  [default: a typical one]")
 @click.option("--totals", type=_TABLE, help="Write the network's total for each day here.")
 @click.option("--scenarios", type=_TABLE, help="Write every joint scenario here.")
 @click.option("--draws", default=10_000, show_default=True, help="The number of scenarios.")
 @click.option("--seed", default=0, show_default=True, help="The scenarios' seed.")
 @table_options
+@screen_options
 def command(
     model: Path,
     members: Path,
@@ -35,6 +40,7 @@ def command(
     combining: Combining,
     quantiles: tuple[float, ...] | None,
     counts: Path | None,
+    today: str | None,
     output: Path,
     copula: Path | None,
     totals: Path | None,
@@ -49,12 +55,12 @@ def command(
     If a day that it reaches gets no forecast, a warning says why, and the exit status is 3.
     """
     from xflex_r.cli.files import naming, read_for_model
-    from xflex_r.ensemble import forecast
+    from xflex_r.ensemble import Today, forecast
     from xflex_r.ingest.tables import write_table
     from xflex_r.model import load
 
-    if bool(copula) != bool(totals or scenarios):
-        raise click.UsageError("--copula goes with --totals or --scenarios, and they need it.")
+    if copula and not (totals or scenarios):
+        raise click.UsageError("--copula goes with --totals or --scenarios.")
     inputs = [
         model,
         members,
@@ -62,6 +68,8 @@ def command(
     ]
     _require_outputs(output, [path for path in (totals, scenarios) if path], inputs)
     fitted, options = load(model), shared.load_combining(combining)
+    if today:
+        options["today"] = Today(today)
     if counts:
         days = read_for_model(counts, reading, fitted, dates=["date"])
         with naming(counts):
@@ -70,13 +78,15 @@ def command(
     with naming(members):
         issued = forecast(fitted, frame, **options)
     bands = shared.load_bands(banding, list(issued.keys["district"].unique()))
+    issued = issued.earned(bands)
     shown: dict[str, Any] = {"bands": bands} | ({"levels": quantiles} if quantiles else {})
 
     tables = {}
-    if copula:
+    if totals or scenarios:
         from xflex_r.ensemble.network import Copula, network_tables
 
-        whole = network_tables(issued, Copula.load(copula), size=draws, seed=seed, **shown)
+        dependence = Copula.load(copula) if copula else None
+        whole = network_tables(issued, dependence, size=draws, seed=seed, **shown)
         wanted = ((totals, whole.table), (scenarios, whole.scenarios.table))
         tables = {path: make() for path, make in wanted if path}
     if output.suffix.lower() in _NETCDF:

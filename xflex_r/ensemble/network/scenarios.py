@@ -18,6 +18,8 @@ import pandas as pd
 
 from xflex_r.arrays import Floats, Rows
 from xflex_r.distributions import CountDistribution, Empirical
+from xflex_r.distributions.at_least import AtLeast
+from xflex_r.distributions.base import InvertibleDistribution
 from xflex_r.ensemble.bands import DistrictBands, bands_by_row
 from xflex_r.ensemble.network.copula import Copula
 from xflex_r.ensemble.network.paths import MemberPaths, even_levels, in_order, typical_errors
@@ -190,8 +192,7 @@ def _draw_run(
             floor = np.nan_to_num(issued.so_far[rows, None])
             drawn = in_order(np.argsort(severity), np.maximum(np.ceil(np.sort(faults)), floor))
         else:
-            levels = zip(rows, even_levels(len(rows), size, rng), strict=True)
-            rising = np.array([_quantiles(dist[row], each) for row, each in levels])
+            rising = _all_quantiles(dist.take(rows), even_levels(len(rows), size, rng))
             drawn = in_order(np.lexsort((errors, severity)), rising)
         latest[place[today]] = drawn = drawn + 0.0
         yield rows, drawn
@@ -215,6 +216,15 @@ def _rows_to_draw(
     if keys is None or len(keys) != len(forecast):
         raise InputError("Give keys: a table with the district and date of each distribution.")
     return forecast, tidy_days(keys, "the keys")[["district", "date"]].reset_index(drop=True)
+
+
+def _all_quantiles(dist: CountDistribution, levels: Floats) -> Floats:
+    """Return each row's ppf at its own rising levels, as ``(rows, levels)``."""
+    if isinstance(dist, AtLeast):
+        return np.maximum(_all_quantiles(dist.dist, levels), dist.floor[:, None])
+    if isinstance(dist, InvertibleDistribution):
+        return np.maximum(np.ceil(dist.continuous_isf(1.0 - levels.T).T), 0.0)
+    return np.array([_quantiles(dist[row], each) for row, each in enumerate(levels)])
 
 
 def _quantiles(row: CountDistribution, levels: Floats) -> Floats:

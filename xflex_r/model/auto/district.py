@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from xflex_r.arrays import Floats
-from xflex_r.features.history import MAX_LEAD_DAYS as MAX_LEAD_DAYS
 from xflex_r.model.auto.sites import Site, read_site
 from xflex_r.model.auto.spread import Spread
 

@@ -41,8 +41,9 @@ from xflex_r.model.extrapolation import warn_of_extrapolation
 from xflex_r.model.formula.proposal import propose_formulas
 from xflex_r.model.formula.terms import quote_name
 from xflex_r.model.member_forecasts import MemberForecasts
+from xflex_r.model.screening import screened_days, screened_rows, screened_training
 from xflex_r.notebook import summary_html
-from xflex_r.notices import give, warn
+from xflex_r.notices import give, quietly, warn
 from xflex_r.schema import columns
 from xflex_r.schema.days import Days
 from xflex_r.schema.districts import ByDistrict
@@ -170,10 +171,10 @@ class AutoForecast(Model):
             InputError, FitError: the table cannot be used, or no district was fitted.
             SetupError: R or one of its packages is missing, or the cluster is lost.
         """
-        frame = self._with_counts(data, y)
+        frame, climate = screened_training(self, self._with_counts(data, y))
         plan, by = self.plan(frame), self._given_by or first_present(frame, "district")
         [fitted] = run_plans([plan], self._executor(jobs, executor))
-        self.adopt(plan, fitted, by)
+        self.adopt(plan, fitted, by).climate_ = climate
         for warning in self.fit_warnings():
             give(warning)
         for unpinned in self.unpinned_warnings():
@@ -193,17 +194,20 @@ class AutoForecast(Model):
             For each table, a fitted model or the error that ``fit`` would raise.
         """
         outcomes: dict[int, Self | InputError | FitError] = {}
-        plans = {}
+        plans, climates = {}, {}
         for at, table in enumerate(tables):
             try:
-                plans[at] = self.plan(table)
+                with quietly():
+                    frame, climates[at] = screened_training(self, as_frame(table))
+                plans[at] = self.plan(frame)
             except InputError as error:
                 outcomes[at] = error
         fits = run_plans(list(plans.values()), executor)
         for (at, plan), fitted in zip(plans.items(), fits, strict=True):
             by = self._given_by or first_present(as_frame(tables[at]), "district")
             try:
-                outcomes[at] = self.clone().adopt(plan, fitted, by)
+                outcomes[at] = model = self.clone().adopt(plan, fitted, by)
+                model.climate_ = climates[at]
             except (InputError, FitError) as error:
                 outcomes[at] = error
         return [outcomes[at] for at in range(len(tables))]
@@ -454,7 +458,7 @@ class AutoForecast(Model):
         Raises:
             InputError: the table has no counts, or none of the model's districts.
         """
-        frame = as_frame(days, "the counts")
+        frame = screened_days(self, as_frame(days, "the counts"))
         checked = Days.of(frame, "the counts", by=first_present(frame, self.by, "district"))
         columns.column(frame, self.responses[0])
         numbers, groups = one_a_day(checked), columns.district_rows(checked.frame)
@@ -564,7 +568,7 @@ class AutoForecast(Model):
             InputError: a column is absent or not numeric, or a district is unknown.
             NotFittedError: there has been no fit.
         """
-        frame = as_frame(data)
+        frame = screened_rows(self, as_frame(data), warn=warn)
         frame = frame if lead_days is None else frame.assign(lead_days=lead_days)
         if not warn:
             return self._forecast(frame, False)[0]

@@ -318,11 +318,11 @@ def fit_district(
         "spread": model.to_dict(),
         "days": days,
         "lenders": names,
-        "ranges": _ranges(blueprint, [sites[each].past for each in (name, *names)]),
+        "ranges": ranges(blueprint, [sites[each].past for each in (name, *names)]),
     }
 
 
-def _ranges(blueprint: Blueprint, pasts: Sequence[Past]) -> dict[str, list[float]]:
+def ranges(blueprint: Blueprint, pasts: Sequence[Past]) -> dict[str, list[float]]:
     """Return each column's least and greatest value on the days fitted; zeros if it had none."""
     seen = np.vstack([past.weather.on(training_days(blueprint, past)) for past in pasts])
     ends = np.nan_to_num([np.fmin.reduce(seen), np.fmax.reduce(seen)]).T.tolist()

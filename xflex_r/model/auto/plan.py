@@ -104,7 +104,9 @@ class Plan:
             offered = [find_column(frame, n) for n in weather if first_present(frame[names], n)]
         for name in offered:
             columns.column(frame, name)  # refuses two columns of one name
-        variables, unused = choose_variables(frame, set(offered), named=weather is not None)
+        variables, unused = choose_variables(
+            frame, set(offered), named=weather is not None, response=response
+        )
         absent = Message("not among the forecast's columns, as given in ", Setting("weather"))
         unused |= {name: absent for name in names if name not in offered}
         plan = cls(response, variables, unused, timeout)

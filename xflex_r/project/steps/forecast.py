@@ -12,9 +12,11 @@ from xflex_r.ingest.tables import write_table
 from xflex_r.project import names
 from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.steps.archive import combination_in_use
+from xflex_r.project.steps.choice import expired_on
 from xflex_r.project.steps.today import known_today
 from xflex_r.record.recipe import Recipe
 from xflex_r.record.store import readable
+from xflex_r.screen.findings import DOUBT
 
 _RUN_KEYS = ["base_time", "lead_hours", "member"]
 #: With only a typical dependence to go by, more scenarios would add time and no accuracy.
@@ -25,7 +27,10 @@ def issue(job: Job) -> Work:
     """Write the districts' forecasts, and the days that have none."""
     results = job.results
     source = job.settings.forecast.source
-    recipe = Recipe(combination_in_use(job), source, _whole_run(job), known_today(job))
+    limits = dict(results.bands) if DOUBT in results.table(names.MEMBERS) else None
+    recipe = Recipe(
+        combination_in_use(job), source, _whole_run(job), known_today(job), limits, expired_on(job)
+    )
 
     def write() -> None:
         issued = results.issue(recipe)
