@@ -49,7 +49,7 @@ def test_minus_999_is_not_calm(case, fit, predict, run_cli):
     day = pd.read_csv("f.csv").iloc[0]
     assert "-999" in said and (day["band"], day["members"]) == ("red", 2)
     shown = run_cli("report", "m.xflex", "members.csv", *BANDS, "-o", "r.html", status=3).stdout
-    assert "-999" in shown.splitlines()[0] and "GREEN" not in shown
+    assert "-999" in shown.strip().splitlines()[0] and "GREEN" not in shown
     unknown = predict("storm.csv", status=3)
     assert unknown["band"] != "green" and "-999" in unknown["doubt"]
 

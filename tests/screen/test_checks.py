@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from stormy_project import DAY, TODAY, Inputs, filled, scaled, swapped, weather_run
+from stormy_project import DAY, HOUR, TODAY, Inputs, filled, scaled, swapped, weather_run
 from support import synthetic_days
 
 import xflex_r
@@ -15,6 +15,7 @@ from xflex_r.model.screening import screened_training
 from xflex_r.notices import held_back
 from xflex_r.schema.units import parse_unit, unit_in_name
 from xflex_r.screen.counts import without_silences
+from xflex_r.screen.logs import stops
 from xflex_r.screen.outcomes import outcomes
 from xflex_r.screen.values import sound_column
 
@@ -171,6 +172,18 @@ def test_a_quiet_district_has_long_calm_spells_and_a_busy_one_does_not():
         assert len(without_silences(days, "faults")) == 1500
     days.loc[700:705, "faults"] = 0
     assert set(days.index) - set(without_silences(days, "faults").index) == set(range(700, 706))
+
+
+def test_a_log_has_stopped_sooner_in_a_storm_than_in_a_calm():
+    log = Inputs.sound().log.rename(columns={"start": "time"})
+    log["date"] = log["time"].dt.floor("D")
+
+    def has_stopped(last, hours):
+        return bool(stops(log[log["time"] < last], last + hours * HOUR))
+
+    calm, storm = TODAY - 9 * DAY, TODAY - 6 * HOUR
+    assert not has_stopped(calm, 5) and has_stopped(calm, 24)
+    assert not has_stopped(storm, 1) and has_stopped(storm, 5)
 
 
 def test_outcomes_are_told_from_weather(days):

@@ -23,8 +23,11 @@ def test_no_damage_turns_a_storm_green(request, tmp_path, seed):
     assert len(storms) >= 2
     try:
         after = Morning.of(spoilt, tmp_path / "project", before)
-    except XFlexError:
+    except XFlexError as error:
+        print(how, "is refused:", error)
         return  # A refusal replaces the page by its reason.
+    print(how, [after.band(date, name) for name, date in storms], len(after.shortfalls))
+    assert not after.said("unforeseen"), how
     has_notice = bool(after.shortfalls or set(after.warnings) - set(before.warnings))
     for district, date in storms:
         band = after.band(date, district)

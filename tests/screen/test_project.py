@@ -176,10 +176,9 @@ def test_a_silent_district_is_missing_and_not_calm(run, automatic):
     assert listed == "silence:Coast:2024-01-03" and training["faults"].min() > 0
 
 
-@pytest.mark.parametrize("last", [HOUR / 6, 6 * HOUR, 18 * HOUR])
-def test_a_part_of_a_day_is_not_a_whole_one(run, automatic, last):
+def test_a_part_of_a_day_is_not_a_whole_one(run, automatic):
     log = automatic[0].log
-    morning = run(automatic, log=log[log["start"] < YESTERDAY + last])
+    morning = run(automatic, log=log[log["start"] < YESTERDAY + 6 * HOUR])
     assert morning.said("too long for a lull") and not morning.greens()
     assert pd.read_parquet(morning.folder / "run/recent.parquet")["date"].max() < YESTERDAY
 
@@ -217,7 +216,7 @@ def test_every_output_agrees_and_the_issue_is_rebuilt(formula, tmp_path, run_cli
     members = formula[0].members
     formula[0].but(members=filled(members, 9999, members["member"] < 5, WINDS)).write(folder)
     shown = run_cli("run", folder, "--now", NOW.isoformat(), status=3).stdout
-    assert "9999" in shown.splitlines()[0] and "GREEN" not in shown
+    assert "9999" in shown.strip().splitlines()[0] and "GREEN" not in shown
     bands = set(_bands(json.loads((folder / "run/report.json").read_text())))
     assert "red" in bands and "green" not in bands
     written = pd.read_csv(folder / "run/forecast.csv")

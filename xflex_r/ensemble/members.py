@@ -15,7 +15,7 @@ from xflex_r.notices import warn
 from xflex_r.schema.columns import column, complete_rows
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.members import FORECAST_KEYS, HRES, Members
-from xflex_r.schema.names import first_present
+from xflex_r.schema.names import find_column, first_present
 from xflex_r.schema.roles import has_role
 from xflex_r.screen.declarations import has_passed
 from xflex_r.screen.findings import announce
@@ -60,9 +60,10 @@ def with_blanks(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
     """Return the members with a blank for each absent column, and for what is no measurement."""
     frame, factors = frame.copy(deep=False), model.factors_
     for name in model.columns:
-        if not (header := first_present(frame, name)):
+        if not first_present(frame, name):
             frame[name] = np.nan
         elif name not in factors:
+            header = find_column(frame, name)
             plain = (
                 frame[header]
                 if frame[header].dtype.kind in "fiub"

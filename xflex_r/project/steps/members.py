@@ -122,7 +122,7 @@ def reader_of(job: Job, part: str) -> Reader:
         frame = _in_model_units(job, _of_districts(job, frame), units)
         # The winds that the model does not use are witnesses to the one that it does.
         wanted = (*names_for("wind", frame), *columns, WHY, DOUBT, UNIT_UNKNOWN)
-        held = {header: name for name in wanted if (header := first_present(frame, name))}
+        held = {find_column(frame, name): name for name in wanted if first_present(frame, name)}
         return frame[list(dict.fromkeys([*MEMBER_KEYS, *held]))].rename(columns=held)
 
     if own.table:
@@ -221,7 +221,7 @@ def _past_rain(job: Job, past: list[Path]) -> dict[str, pd.DataFrame | None]:
 def _without_stray_rows(table: pd.DataFrame) -> pd.DataFrame:
     """Leave out rows that come twice, or that lack a key, so that they do not cost the others."""
     table = table.set_axis(pd.RangeIndex(1, len(table) + 1))
-    keys = [header for name in MEMBER_KEYS if (header := first_present(table, name))]
+    keys = [find_column(table, name) for name in MEMBER_KEYS if first_present(table, name)]
     if (blank := table[keys].isna().any(axis=1)).any() and not blank.all():
         warn(
             f"These members' rows lack a key, and are left out: {listing(table.index[blank])}.",
