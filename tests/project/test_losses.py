@@ -49,7 +49,7 @@ def test_whatever_is_taken_from_a_table_each_cell_is_forecast_or_named(folder, r
         table = rest if len(rest) else table
     spoilt = rng.random(len(table)) < rng.choice([0, 0.3, 0.9])
     table = table.assign(
-        wind=table["wind"].astype(object).mask(spoilt, rng.choice(["", "-999", "inf"]))
+        wind=table["wind"].astype(object).mask(spoilt, rng.choice(["", "M", "inf"]))
     )
     (table.drop(columns="wind") if seed == 0 else table).to_csv(folder / "members.csv", index=False)
 

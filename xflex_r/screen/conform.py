@@ -64,6 +64,7 @@ def conform(frame: pd.DataFrame, climates: Climates, *, lenient: bool = False) -
         own = header if matching_headers([header], name) else name
         values, wanted = read.values, climate.declared_unit
         given = wanted if CONVERTED in frame else unit_of(header)
+        values = np.where(np.isinf(values), np.nan, values) if lenient else values
         found.findings += read.findings
         if given and wanted:
             values = _converted(header, values, given, wanted)

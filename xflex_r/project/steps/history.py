@@ -14,10 +14,6 @@ from xflex_r.project import names
 from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.inputs import WeatherFiles, read_past_weather
 from xflex_r.project.steps.downloads import downloaded
-from xflex_r.project.steps.screen import already_screened as already_screened
-from xflex_r.project.steps.screen import history_units as history_units
-from xflex_r.project.steps.screen import trusted_incidents as trusted_incidents
-from xflex_r.project.steps.screen import trusted_until as trusted_until
 from xflex_r.storage import read_parquet
 
 _DAY = pd.Timedelta(days=1)

@@ -22,7 +22,6 @@ from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.inputs import WeatherFiles
 from xflex_r.project.records import record_of
 from xflex_r.project.steps.choice import UNIT_UNKNOWN
-from xflex_r.project.steps.choice import expired_on as expired_on
 from xflex_r.project.steps.downloads import downloaded
 from xflex_r.project.steps.screen import feature_units, former_names
 from xflex_r.record.issue_file import Issue
