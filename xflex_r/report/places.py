@@ -43,7 +43,7 @@ class Place(TypedDict):
 class _Feature(NamedTuple):
     """A shape as the file has it, and the properties that could name its district."""
 
-    geometry: Mapping[str, Any]
+    geometry: Any
     names: dict[str, str]
 
 
