@@ -1,12 +1,17 @@
 """Small fitted models that the audit's tests share. Their data are synthetic."""
 
 import json
+import shutil
 
+import audit_support
 import numpy as np
 import pytest
 from support import synthetic_days
 
 from xflex_r import DistrictModels, XFlexForecast
+from xflex_r.execution import Executor
+from xflex_r.notices import quietly
+from xflex_r.project.audit import run_folder
 from xflex_r.storage import to_json
 
 
@@ -51,3 +56,37 @@ def network():
         bulk="faults ~ te(wind, rain, k=3) + poly(load, 2)", tail=None, weights="load", select=True
     )
     return DistrictModels(template, overrides={"NA": alone}).fit(days, jobs=1), days
+
+
+@pytest.fixture(scope="session")
+def fit_cache(tmp_path_factory):
+    """Honest fits, which the projects' many audits may share so that R fits each only once."""
+    return tmp_path_factory.mktemp("fits")
+
+
+@pytest.fixture
+def quick_audits(fit_cache, monkeypatch):
+    monkeypatch.setattr(run_folder, "Executor", lambda jobs: Executor(1, cache=fit_cache))
+    monkeypatch.setattr("xflex_r.report.page.BACKGROUND", ())
+    monkeypatch.setattr("xflex_r.audit.model_audit._MOST_ROWS_EACH", 10)
+    monkeypatch.setattr("xflex_r.project.audit.record._PLAIN_ISSUES", 1)
+
+
+def _finished(make, name, tmp_path_factory, fit_cache):
+    with pytest.MonkeyPatch.context() as patch, quietly():
+        patch.setattr("xflex_r.report.page.BACKGROUND", ())
+        folder = make(tmp_path_factory.mktemp(name))
+    shutil.copytree(folder / "run/cache", fit_cache, dirs_exist_ok=True)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def automatic(tmp_path_factory, fit_cache):
+    """A project with the automatic model, after three mornings. Do not change it."""
+    return _finished(audit_support.automatic_project, "automatic", tmp_path_factory, fit_cache)
+
+
+@pytest.fixture(scope="session")
+def formulas(tmp_path_factory, fit_cache):
+    """A project with both methods and an evaluation. Do not change it."""
+    return _finished(audit_support.formula_project, "formulas", tmp_path_factory, fit_cache)
