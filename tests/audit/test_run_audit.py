@@ -12,7 +12,7 @@ from support import CHECKOUT
 
 import xflex_r
 from xflex_r.audit import audit_model
-from xflex_r.project import audit_run, graph
+from xflex_r.project import audit_run, graph, run_project
 from xflex_r.project.audit.issue import audit_issue, export_issue
 from xflex_r.project.audit.run_folder import Options, run_findings
 from xflex_r.project.engine.step import Step, Work
@@ -73,6 +73,19 @@ def test_one_kept_issue_exports_and_its_script_notices_a_change(automatic, tmp_p
     issued.write_text(issued.read_text().replace(",red,", ",green,"))
     done = recompute(tmp_path)
     assert done.returncode == 1 and "band is 'green', and should be 'red'" in done.stdout
+
+
+def test_a_run_that_withholds_doubted_days_is_verified_and_exported(moved, tmp_path):
+    members = pd.read_csv(moved / "members.csv")
+    members.loc[members["member"] == 1, "wind"] = 9999
+    members.to_csv(moved / "members.csv", index=False)
+    run_project(moved, now=f"{members['base_time'][0]} 07:00")
+    assert len(pd.read_csv(moved / "run/missing.csv")) and len(
+        pd.read_csv(moved / "run/forecast.csv")
+    )
+    assert (audit := audit_run(moved)).passed, audit
+    export_issue(max(moved.glob("run/record/*/*.parquet")), tmp_path / "export")
+    assert recompute(tmp_path / "export").returncode == 0
 
 
 def test_the_verdict_says_that_the_evaluation_rests_on_its_hash(formulas):

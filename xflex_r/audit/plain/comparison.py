@@ -25,7 +25,7 @@ def differences(
             yield f"{name} was issued twice"
     for cell in recomputed:
         name, own = place(cell.keys), limits.get(folded(cell.keys[0]))
-        is_due = cell.band(own) is not None if own else not cell.is_doubted
+        is_due = cell.band(own) is not None if own else not cell.doubt
         if name in rows and own:
             yield from (f"for {name}, {each}" for each in _of_cell(rows.pop(name), cell, own))
         elif is_due:
@@ -35,12 +35,14 @@ def differences(
 
 def _of_cell(row: Row, cell: Cell, limits: Limits) -> Iterator[str]:
     for name, value in cell.row(limits).items():
-        if name == "district" or (name == "so_far" and name not in row):
+        if name == "district" or (name in ("so_far", "doubt") and name not in row):
             continue
         if name.startswith("outside") and not cell.knows_flags:
             continue
         saved = row[name]
-        if name == "outside_range":
+        if name == "doubt":
+            is_same = bool(saved) == bool(value)
+        elif name == "outside_range":
             is_same = set(filter(None, (saved or "").split("; "))) == cell.outside_range
         elif isinstance(value, float) and saved is not None:
             is_same = saved == value or abs(saved - value) <= TOLERANCE

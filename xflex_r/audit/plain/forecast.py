@@ -59,7 +59,7 @@ class Cell:
     outside_weight: float
     knows_flags: bool
     so_far: float | None
-    is_doubted: bool
+    doubt: str | None
 
     def chances(self, limits: Limits) -> tuple[float, float, float]:
         """Return the chances of green, amber and red."""
@@ -70,7 +70,7 @@ class Cell:
         """Return the band to show. None is a green that doubted inputs have not earned."""
         green, amber, red = self.chances(limits)
         if green > limits.green_rule:
-            return None if self.is_doubted else "green"
+            return None if self.doubt else "green"
         return "red" if red > limits.red_rule or red >= amber else "amber"
 
     def row(self, limits: Limits) -> dict[str, Any]:
@@ -84,6 +84,7 @@ class Cell:
             "outside_range": "; ".join(sorted(self.outside_range)),
             "outside_weight": self.outside_weight,
             "so_far": self.so_far,
+            "doubt": self.doubt,
         }
 
 
@@ -177,5 +178,5 @@ def _combined(
         min(pool.average([float(bool(each)) for each in flags]), 1.0),
         reading.knows_flags,
         so_far,
-        any(row.get("doubt") for row in rows),
+        next((row["doubt"] for row in reversed(rows) if row.get("doubt")), None),
     )

@@ -20,6 +20,7 @@ from xflex_r.notices import quietly
 from xflex_r.project.audit.chain import chain_findings, checked_head
 from xflex_r.record.issue_file import Issue, issue_table
 from xflex_r.record.recipe import Recipe
+from xflex_r.schema.districts import ByDistrict
 from xflex_r.storage import PathLike
 
 #: What a file that has been altered can make the code that reads it raise.
@@ -77,9 +78,8 @@ def issued_of(issue: Issue) -> Issued:
     whole = [name for name in table if name == "members" or name.startswith("q")]
     table = table.astype({name: "int64" for name in whole if (table[name] < 2**53).all()})
     recipe = Recipe.from_settings(issue.header.recipe)
-    return Issued(
-        issue.path.name, table, issue.model, issue.members(), issue.parts, recipe, issue.bands
-    )
+    bands = ByDistrict({**(recipe.limits or {}), **issue.bands})
+    return Issued(issue.path.name, table, issue.model, issue.members(), issue.parts, recipe, bands)
 
 
 def issue_findings(issue: Issue, plain_rows: int = MOST_ROWS) -> Iterator[Finding]:
