@@ -188,6 +188,18 @@ def test_what_is_no_longer_true_is_not_sent(folder, hook):
     assert told(hook) == [("North", 11, "red")]
 
 
+def test_a_frozen_feed_and_a_stopped_one_alert(folder, hook):
+    write_members(folder, wind=16, size=30)
+    run_project(folder, now=MORNING)
+    hook.messages.clear()
+    write_members(folder, "2025-02-11", wind=16, size=30)
+    run_project(folder, now="2025-02-11T07:00")
+    assert "frozen" in hook.messages[0]["reason"] and "in doubt" in hook.messages[0]["text"]
+    assert told(hook)[0] == ("North", 11, "red")
+    run_project(folder, now="2025-02-20T07:00")
+    assert told(hook) == [("North", 20, "no forecast"), ("South", 20, "no forecast")]
+
+
 def test_a_test_alert_needs_no_run_and_says_why_it_fails(folder, hook, run_cli, monkeypatch):
     add(folder, 'format = "teams"')
     hook.service = "teams"
