@@ -197,20 +197,16 @@ def daily_cost(project: Project) -> list[str]:
     from xflex_r.sources.fetch import open_source
     from xflex_r.sources.wanted import Order, site_points
 
-    settings, columns = project.settings, project.settings.weather.features
+    settings = project.settings
     if not (parts := [name for name in ("weather", "forecast") if getattr(settings, name).fetch]):
         return []
-    with suppress(XFlexError, OSError):
-        columns = load(project.run_folder / names.MODEL).columns
+    past = ahead = _variables(settings.weather.features)
+    with suppress(XFlexError, OSError):  # Once there is a model, only its variables are fetched.
+        ahead = _variables(load(project.run_folder / names.MODEL).columns)
     points, costs = site_points(_sites(project)), {}
     orders = {
-        "weather": Order(
-            points,
-            _variables(settings.weather.features),
-            _history_product(settings.weather),
-            offline=True,
-        ),
-        "forecast": Order(points, _variables(columns), mirror=settings.forecast.mirror),
+        "weather": Order(points, past, _history_product(settings.weather), offline=True),
+        "forecast": Order(points, ahead, mirror=settings.forecast.mirror),
     }
     for part in parts:  # A forecast's sentence takes in the same provider's history.
         own = getattr(settings, part)
