@@ -119,7 +119,7 @@ class CdsHistory:
         return dataset if receipt.box == self._box else None
 
     def daily_cost(self) -> str:
-        return "The CDS: free, and about one small request a day once the history is there."
+        return "The CDS: free. Once the history is there, at most two small requests a run."
 
     def requests(self, gaps: list[Gap]) -> list[Gap]:
         if max(map(self._size, gaps)) > _MAX_BYTES:
