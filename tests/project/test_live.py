@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import xarray as xr
-from project_support import add, members, write_members
+from project_support import add, edit, members, write_members
 from stand_ins import Cds, Dynamical, OpenMeteo, Webhook, no_waiting
 from stand_ins.server import Reply
 from support import synthetic_days
@@ -196,6 +196,7 @@ def test_a_frozen_feed_and_a_stopped_one_alert(folder, hook):
     run_project(folder, now="2025-02-11T07:00")
     assert "frozen" in hook.messages[0]["reason"] and "in doubt" in hook.messages[0]["text"]
     assert told(hook)[0] == ("North", 11, "red")
+    edit(folder, 'accept = ["expired"]', "")
     run_project(folder, now="2025-02-20T07:00")
     assert told(hook) == [("North", 20, "no forecast"), ("South", 20, "no forecast")]
 
