@@ -31,4 +31,7 @@ def test_no_damage_turns_a_storm_green(request, tmp_path, seed):
     has_notice = bool(after.shortfalls or set(after.warnings) - set(before.warnings))
     for district, date in storms:
         band = after.band(date, district)
-        assert band == "red" or (band != "green" and has_notice), f"{how}: {district} is {band}"
+        is_named = band == "none" and (district, date) in after.cells.index
+        assert band == "red" or is_named or (band != "green" and has_notice), (
+            f"{how}: {district} is {band}"
+        )

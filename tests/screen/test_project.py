@@ -211,6 +211,11 @@ def test_a_renamed_district_is_pointed_out_and_can_be_joined(run, formula):
     assert not morning.shortfalls and morning.median(GALE, "Shore") == formula[1].median()
 
 
+def test_a_district_that_leaves_the_log_is_named(run, formula):
+    log, runs = formula[0].log, formula[0].runs([1, 0])
+    assert run(formula, log=log[log["district"] == "Hills"], members=runs).said("has no counts")
+
+
 def test_every_output_agrees_and_the_issue_is_rebuilt(formula, tmp_path, run_cli):
     folder = shutil.copytree(formula[1].folder, tmp_path / "project")
     members = formula[0].members

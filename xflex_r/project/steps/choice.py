@@ -11,6 +11,7 @@ from xflex_r.features.bias import BiasCorrection
 from xflex_r.ingest.tables import write_table
 from xflex_r.model.screening import climates_of
 from xflex_r.project import names
+from xflex_r.project.config.districts import included, named
 from xflex_r.project.engine.step import Job, Work
 from xflex_r.project.known import Known
 from xflex_r.project.steps import screen
@@ -88,7 +89,7 @@ def screened_run(
     agrees = compare_with_earlier(runs, earlier, observed, correct)
     unknown = UNIT_UNKNOWN in members and bool(members[UNIT_UNKNOWN].any())
     compare_with_climate(runs, correct, unit_unknown=unknown and not agrees)
-    findings = [*doubts_of_history(climates), *_windless(job, members)]
+    findings = [*doubts_of_history(climates), *_windless(job, members), *_vanished(job, earlier)]
     mark_findings(runs, [*others, *findings])
     witnesses = [name for name in names_for("wind", members) if name not in model.columns]
     sound = runs.table.drop(columns=[UNIT_UNKNOWN, *witnesses], errors="ignore")
@@ -112,6 +113,17 @@ def _windless(job: Job, members: pd.DataFrame) -> Iterator[Finding]:
             remedy = "The history and the weather run must both have it. model.txt says more."
             finding = Finding("windless", "doubt", text, remedy)
             yield from [finding] * finding.stands
+
+
+def _vanished(job: Job, earlier: list[pd.DataFrame]) -> Iterator[Finding]:
+    """A district that has dropped out of the counts would leave the board without a word."""
+    for table in earlier[:1]:
+        known = named(job.results.table(names.COUNTS)["district"].unique())
+        for district in included(table, job.settings)["district"].unique():
+            if district not in known and not job.settings.model.file:
+                text = "A district of the last weather run has no counts, and so no forecast."
+                finding = Finding(f"vanished:{district}", "shortfall", text, district=district)
+                yield from [finding] * finding.stands
 
 
 def _untimely(job: Job, starts: pd.Series, members: pd.DataFrame) -> Iterator[Finding]:
