@@ -141,6 +141,11 @@ def test_bad_members_are_never_green(run, formula, damage, words):
         assert is_like(morning, formula)
 
 
+def test_a_column_that_the_model_does_not_use_costs_nothing(run, formula):
+    morning = run(formula, members=filled(formula[0].members, -999, columns=["wind", "rain"]))
+    assert morning.greens() == formula[1].greens() and not morning.shortfalls
+
+
 def test_a_doubt_can_be_accepted(run, formula):
     morning = run(formula, {"top": 'accept = ["frozen"]'}, members=frozen(formula[0].members))
     assert morning.greens() == formula[1].greens() and not morning.shortfalls
@@ -189,7 +194,7 @@ def test_a_log_of_whole_days_is_no_fault(run, automatic):
     assert not morning.shortfalls and morning.band(TODAY) == "red"
 
 
-@pytest.mark.parametrize("days", [1, 500])
+@pytest.mark.parametrize("days", [0.5, 500])
 def test_rows_that_are_there_twice_count_once(run, automatic, days):
     log = automatic[0].log
     morning = run(automatic, log=pd.concat([log, log[log["start"] >= TODAY - days * DAY]]))

@@ -108,7 +108,8 @@ def climates_of(model: AnyModel, *, witnesses: bool = False) -> Climates:
             lows, highs = zip(*ranges, strict=True)
             climates[name] = ColumnClimate.of_range(name, min(lows), max(highs))
     climates = {name: each for name, each in climates.items() if name not in factors}
-    return climates | {n: each for n, each in kept.items() if witnesses and each.kind == "wind"}
+    unused = {name: each for name, each in kept.items() if witnesses and each.kind == "wind"}
+    return climates | {name: replace(each, is_witness=True) for name, each in unused.items()}
 
 
 def _ranges(model: AnyModel, name: str) -> list[tuple[float, float]]:

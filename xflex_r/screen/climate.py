@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xflex_r.arrays import Floats
+from xflex_r.codec import NOT_STORED
 from xflex_r.schema.roles import Role, has_role
 from xflex_r.schema.units import Unit, parse_unit, unit_in_name
 from xflex_r.screen.declarations import unit_of
@@ -77,6 +78,7 @@ class ColumnClimate:
         levels: for a wind, each district's mean and standard deviation of its logarithm.
         ratios: for a gust, the median and the 1% quantile of the log of its ratio to each wind.
         doubt: why no forecast that rests on this history can be green.
+        is_witness: the model does not use it, and it is read only to be compared with the others.
     """
 
     kind: str
@@ -89,6 +91,7 @@ class ColumnClimate:
     levels: dict[str, tuple[float, float]] = field(default_factory=dict)
     ratios: dict[str, tuple[float, float]] = field(default_factory=dict)
     doubt: str = ""
+    is_witness: bool = field(default=False, metadata=NOT_STORED)
 
     @classmethod
     def of(cls, name: str, values: Floats) -> Self | None:

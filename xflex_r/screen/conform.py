@@ -65,11 +65,11 @@ def conform(frame: pd.DataFrame, climates: Climates, *, lenient: bool = False) -
         values, wanted = read.values, climate.declared_unit
         given = wanted if CONVERTED in frame else unit_of(header)
         values = np.where(np.isinf(values), np.nan, values) if lenient else values
-        found.findings += read.findings
+        found.findings += () if climate.is_witness else read.findings
         if given and wanted:
             values = _converted(header, values, given, wanted)
             found.is_converted |= own == header and given != wanted
-        elif CONVERTED not in frame and not is_accepted(f"units:{name}"):
+        elif not (CONVERTED in frame or climate.is_witness or is_accepted(f"units:{name}")):
             found.findings += _unconverted(name, climate, given) if given else ()
             found.unit_unknown |= not given and _is_above_metres(name, climate)
         found.values[own], found.climates[own], found.unread[own] = values, climate, read.blanked

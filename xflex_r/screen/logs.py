@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xflex_r.arrays import Floats
+from xflex_r.arrays import Floats, Rows
 from xflex_r.errors import Message, Setting
 from xflex_r.screen.findings import Finding, day
 from xflex_r.screen.timeline import runs_of
 
 _HOUR = np.timedelta64(1, "h")
-#: Twins are no accident once this many incidents in a row have them; more if there are no times.
-_FEWEST_TWINS, _FEWEST_TWIN_DAYS = 15, 35
+#: In a storm, faults share a minute. But not so many in a row are exactly two, or even, by chance.
+_FEWEST_TWINS, _FEWEST_EVEN = 20, 40
 _MEMORY_HOURS, _FEWEST_DAYS = 365 * 24, 30
 #: A long lull is one that comes about once in this many days.
 _LULL_EVERY = 20
@@ -29,44 +29,43 @@ _STORM_HOURS, _STORM_FAULTS, _MISSED_FAULTS = 3.0, 30, 60
 def copies(incidents: pd.DataFrame) -> tuple[NDArray[np.bool_], list[Finding]]:
     """Tell the surplus rows, in the stretches where every incident is listed several times."""
     surplus, findings = np.zeros(len(incidents), bool), []
-    untimed = bool(incidents["time"].isna().all())
-    if not untimed and not _has_many_twins(incidents):
+    when = incidents["time"].fillna(incidents["date"])
+    if (
+        incidents[when.duplicated(keep=False)].duplicated(["district", "time"]).sum()
+        < _FEWEST_TWINS
+    ):
         return surplus, []
     district, names = pd.factorize(incidents["district"])
-    date, dates = pd.factorize(incidents["date"], sort=True)
-    event = pd.factorize(incidents["time"], use_na_sentinel=False)[0]
-    cell = date * len(names) + district
-    group = pd.factorize(event * (cell.max() + 1) + cell)[0]
-    sizes, cell_of = np.bincount(group), np.zeros(group.max() + 1, np.intp)
-    cell_of[group] = cell
-    shared = np.zeros(len(dates) * len(names), np.intp)
-    np.gcd.at(shared, cell_of, sizes)
-    events = np.bincount(cell_of, minlength=len(shared)).reshape(len(dates), -1)
-    shared = shared.reshape(events.shape)
-    least = _FEWEST_TWIN_DAYS if untimed else _FEWEST_TWINS
-    times = np.ones(events.shape, np.intp)
-    for columns in (slice(None), *(slice(at, at + 1) for at in range(len(names)))):
-        divisors, held = np.gcd.reduce(shared[:, columns], axis=1), events[:, columns].sum(axis=1)
-        days = np.flatnonzero(held)
-        starts, stops = runs_of(divisors[days] > 1)
-        total = np.r_[0, np.cumsum(held[days])]
-        enough = total[stops] - total[starts] >= least
-        for start, stop in zip(starts[enough], stops[enough], strict=True):
-            times[days[start:stop], columns] = np.gcd.reduce(divisors[days[start:stop]])
-    for at in np.flatnonzero((times * (events > 0)).max(axis=0) > 1):
-        days = np.flatnonzero(times[:, at] > 1)
-        finding = _doubled(str(names[at]), dates[days[0]], dates[days[-1]])
-        if finding.stands:
-            findings.append(finding)
-            rank = pd.Series(group).groupby(group).cumcount().to_numpy()
-            surplus |= (district == at) & (rank % times[date, district] > 0)
+    # An event is all of a district's rows with one time. They are numbered in the order of time.
+    keys, event, sizes = np.unique(
+        when.to_numpy("M8[s]").astype(np.int64) * len(names) + district,
+        return_inverse=True,
+        return_counts=True,
+    )
+    listed, owner = _times_listed(sizes), keys % len(names)
+    for at, name in enumerate(names):
+        own = owner == at
+        listed[own] = np.maximum(listed[own], _times_listed(sizes[own]))
+        if (listed[own] > 1).any():
+            rows = np.flatnonzero((district == at) & (listed[event] > 1))
+            dates = incidents["date"].iloc[rows]
+            if (finding := _doubled(str(name), dates.min(), dates.max())).stands:
+                findings.append(finding)
+                rank = pd.Series(event[rows]).groupby(event[rows]).cumcount().to_numpy()
+                surplus[rows] = rank % listed[event[rows]] > 0
     return surplus, findings
 
 
-def _has_many_twins(incidents: pd.DataFrame) -> bool:
-    """Tell quickly whether there are enough twins for a day or a district to consist of them."""
-    twins = incidents[incidents["time"].duplicated(keep=False)]
-    return bool(twins.duplicated(["district", "time"]).sum() >= _FEWEST_TWINS)
+def _times_listed(sizes: Rows) -> Rows:
+    """Return how often each event's incidents are listed, given the numbers of its rows."""
+    listed = np.ones(len(sizes), np.intp)
+    for times in (2, 3):
+        for fewest, fits in ((_FEWEST_TWINS, sizes == times), (_FEWEST_EVEN, sizes % times == 0)):
+            starts, stops = runs_of(fits)
+            long = stops - starts >= fewest
+            for start, stop in zip(starts[long], stops[long], strict=True):
+                listed[start:stop] = np.gcd.reduce(sizes[start:stop])
+    return listed
 
 
 def _doubled(district: str, first: pd.Timestamp, last: pd.Timestamp) -> Finding:

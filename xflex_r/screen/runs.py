@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from xflex_r.arrays import Floats, Rows
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.keys import ONLY_DISTRICT
-from xflex_r.schema.roles import has_role, names_for
+from xflex_r.schema.roles import has_role
 from xflex_r.screen.climate import Climates, ColumnClimate
 from xflex_r.screen.conform import DECLARE_UNITS, conform
 from xflex_r.screen.findings import Finding, Severity
@@ -72,7 +72,10 @@ class ScreenedRuns:
 
     @property
     def winds(self) -> list[str]:
-        return [n for n in names_for("wind", self.values) if self.climates[n].kind == "wind"]
+        """The winds that the model uses, with its leading one first."""
+        return [
+            n for n, each in self.climates.items() if each.kind == "wind" and not each.is_witness
+        ]
 
     def of_district(self, values: Callable[[str], object]) -> np.ndarray:
         """Return a function of its district for each row."""
@@ -125,7 +128,10 @@ def sound_runs(
         if name in frame and frame[name].dtype.kind in "fiu":
             values = frame[name].to_numpy(float, na_value=np.nan)
             runs.values[name], runs.climates[name] = values, climate
-            if (wrong := unsound(name, values, climate)).any():
+            wrong = unsound(name, values, climate)
+            if climate.is_witness:
+                runs.values[name] = np.where(wrong | (values <= 0), np.nan, values)
+            elif wrong.any():
                 key, words = describe_values(name, values[wrong])
                 runs.blank(name, wrong, key, f"The weather run has {words}.")
     for name in runs.winds:
@@ -179,14 +185,19 @@ def compare_with_climate(
     runs: ScreenedRuns, correct: Correction = uncorrected, *, unit_unknown: bool = False
 ) -> None:
     """Mark the runs whose winds are too unlike the history's to be in its units and its order."""
-    logs = {name: runs.climates[name].logs(correct(name, runs.values[name])) for name in runs.winds}
+    logs = {
+        name: climate.logs(correct(name, runs.values[name]))
+        for name, climate in runs.climates.items()
+        if climate.kind == "wind"
+    }
     for name in logs:
-        for weak in logs.keys() & runs.climates[name].ratios.keys():
-            _compare_pair(runs, name, weak, logs[name] - logs[weak])
+        for weak in (each for each in runs.climates[name].ratios if each in logs):
+            if {name, weak} & set(runs.winds):
+                _compare_pair(runs, name, weak, logs[name] - logs[weak])
     # The day's mean wind swings more than its peak, so only the leading wind and gusts are judged.
-    leading = next((name for name in runs.climates if name in logs), None)
-    for name in (name for name in logs if name == leading or has_role(name, "gust")):
-        _compare_level(runs, name, logs[name], unit_unknown)
+    for name in runs.winds:
+        if name == runs.winds[0] or has_role(name, "gust"):
+            _compare_level(runs, name, logs[name], unit_unknown)
 
 
 def _compare_pair(runs: ScreenedRuns, strong: str, weak: str, ratios: Floats) -> None:
