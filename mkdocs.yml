@@ -20,21 +20,26 @@ nav:
   - Home: index.md
   - Tutorials:
       - Match the paper: tutorial-paper.md
+      - Take a model from R: tutorial-from-r.md
       - Build a Python pipeline: tutorial-pipeline.md
       - Audit a run: tutorial-audit.md
-  - How-to guides:
+  - Tasks:
       - Install: install.md
       - Use your own data: own-data.md
+      - Set up a project: project-file.md
       - Count a fault log: fault-logs.md
       - Download weather: fetch.md
       - Fit and predict: models.md
+      - Check a fit: diagnostics.md
       - Forecast from an ensemble: ensemble.md
       - Total a network: network-totals.md
+      - Plan for customers and crews: customers-and-crews.md
       - Evaluate a model: evaluation.md
+      - Verify and replay forecasts: verify.md
       - Run it daily: deployment.md
       - Use the image: docker.md
       - Use a cluster: clusters.md
-      - Reproduce the paper's tables: reproduction.md
+      - Reproduce the paper: reproduction.md
       - Come from xflex4cast: xflex4cast.md
       - Contribute: contributing.md
   # The hook adds a page for each command and each package to this section.
@@ -43,11 +48,12 @@ nav:
       - Glossary: glossary.md
       - Commands: commands.md
       - Python API: python-api.md
-      - The project file: project-file.md
+      - Keys of the project file: keys.md
       - Tables: tables.md
       - Weather: weather.md
-      - The report: report.md
-      - The report as data: report-formats.md
+      - Checks on the inputs: screen.md
+      - The page: report.md
+      - The page as data: report-formats.md
       - Scores: scores.md
       - The record: record.md
       - Audits: audit.md
