@@ -24,9 +24,12 @@ from resampling import ratio, share, with_more_scores
 
 from xflex_r import AutoForecast, XFlexForecast, scores
 from xflex_r.distributions import Empirical
+from xflex_r.ensemble.network import Copula
 from xflex_r.errors import XFlexWarning
 from xflex_r.evaluation import Executor, backtest, evaluate
 from xflex_r.ingest.tables import write_table
+from xflex_r.model.screening import screened_training
+from xflex_r.screen import passed
 from xflex_r.storage import read_parquet
 
 #: Each network's wind and rain, for the models that need a formula.
@@ -36,8 +39,10 @@ NETWORKS = {
     "berlin": ("gust", "rain"),
 }
 POWER_NETWORKS = ("bchydro", "nova_scotia")
+MANY_DISTRICTS, THEIR_YEARS = ("kentucky_14", "ssen"), (2022, 2023)
 CUTS = pd.to_datetime(["2023-04-01", "2023-10-01"])
 BERLIN_STORM = pd.to_datetime(["2022-01-29", "2022-01-30"])
+LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])[:, None]
 DAY = pd.Timedelta(days=1)
 
 
@@ -80,6 +85,54 @@ class Benchmark:
                 )
             for score in ("above_q99", "impossible"):
                 show(network, f"{score}, % of days", share(rows, score, "auto"))
+
+    def aftermath(self) -> None:
+        """The day after the windiest 2% of days, with yesterday's count hidden."""
+        for network in POWER_NETWORKS:
+            days = self.days(network).sort_values("date")
+            winds = days.groupby("district")[NETWORKS[network][0]]
+            after = days[winds.shift() > winds.transform("quantile", 0.98)]
+            rows = self.held_out(days, lead_days=1).merge(after[["district", "date"]])
+            above = np.mean(rows["faults"] > rows["q0.95"])
+            show(network, "above the 0.95 quantile", f"{above:.1%} of {len(rows)} days")
+
+    def neighbours(self) -> None:
+        """Each district with the others' weather and counts, and with its own alone."""
+        for network in MANY_DISTRICTS:
+            days = screened_training(AutoForecast(), self.days(network))[0]
+            with passed():
+                rows = pd.concat(self._together_and_alone(days, year) for year in THEIR_YEARS)
+            for name, own in rows.groupby("model"):
+                is_red = own.sort_values("p_red", ascending=False)["is_red"].to_numpy()
+                precision = np.mean((is_red.cumsum() / np.arange(1, len(own) + 1))[is_red])
+                show(network, f"average precision for red, {name}", f"{precision:.3f}")
+            show(network, "pinball, together / alone", ratio(rows, "pinball", "together", "alone"))
+            pits = rows.loc[rows["model"] == "together", ["district", "date", "pit"]]
+            copula = Copula.fit(pits, family="t")
+            mean = copula.correlation[np.triu_indices(len(copula.districts), 1)].mean()
+            show(network, "the errors' dependence", f"{mean:.2f} on average; {copula.summary()}")
+
+    def _together_and_alone(self, days: pd.DataFrame, year: int) -> pd.DataFrame:
+        held_out = days["date"].between(f"{year}-04-01", f"{year + 1}-03-31")
+        model = AutoForecast().fit(days[~held_out], executor=self.executor)
+        red = days[~held_out].groupby("district")["faults"].quantile(0.99)
+        test, tables = days[held_out].dropna(subset="faults"), []
+        cases = [("together", model.knowing(days), test)]
+        for district, own in test.groupby("district"):
+            cases.append(("alone", model.knowing(days[days["district"] == district]), own))
+        for name, informed, rows in cases:
+            dist, limit = informed.predict(rows, warn=False), red[rows["district"]].to_numpy()
+            errors = rows["faults"].to_numpy() - dist.ppf(LEVELS)
+            tables.append(
+                rows[["district", "date"]].assign(
+                    model=name,
+                    p_red=dist.sf(limit),
+                    is_red=rows["faults"] > limit,
+                    pinball=np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=0),
+                    pit=scores.pit(dist, rows["faults"], seed=0),
+                )
+            )
+        return pd.concat(tables)
 
     def paper(self) -> None:
         """Against the paper's method on wind and rain, whose fits take up to minutes each."""
@@ -188,7 +241,10 @@ def show(network: str, what: str, value: str) -> None:
 
 PARTS: dict[str, Callable[[Benchmark], None]] = {
     name: getattr(Benchmark, name)
-    for name in ("calibrated", "ensemble", "short", "synthetic", "cost", "boosted", "paper")
+    for name in (
+        *("calibrated", "aftermath", "neighbours", "ensemble", "short"),
+        *("synthetic", "cost", "boosted", "paper"),
+    )
 }
 
 

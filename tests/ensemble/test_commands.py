@@ -79,7 +79,7 @@ def test_check_takes_members_or_plain_rows(run_cli, run):
     ("options", "status", "message"),
     [
         (("-o", "run.csv"), 1, "also an input"),
-        (("--copula", "members.csv", "-o", "out.csv"), 2, "--totals"),
+        (("--copula", "run.csv", "-o", "out.csv"), 2, "--totals"),
         (("--red-rule", "0.1", "-o", "out.csv"), 2, "need --bands"),
         (("--bias", "m.xflex", "-o", "out.csv"), 1, "not a bias file"),
         (("--combination", "em", "-o", "out.csv"), 1, "needs learned weights"),

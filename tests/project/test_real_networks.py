@@ -4,8 +4,10 @@ import html
 import shutil
 
 import pandas as pd
+import pytest
 from support import CHECKOUT
 
+pytestmark = pytest.mark.slow
 PROJECT = """
 [faults]
 table = '{data}/daily.csv'

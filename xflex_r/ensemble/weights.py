@@ -12,6 +12,7 @@ from xflex_r.ensemble.outlook import forecast
 from xflex_r.model import Model
 from xflex_r.schema import columns
 from xflex_r.schema import members as keyed
+from xflex_r.screen.rows import doubts_of
 
 if TYPE_CHECKING:
     from xflex_r.features.bias import BiasCorrection
@@ -61,4 +62,5 @@ def learn_weights(
         rows = rows[day[rows] >= 0]
         response = model.regression_for(district).specification.response
         observed[rows] = columns.numbers_or_blanks(columns.column(days, response).iloc[day[rows]])
+    observed[doubts_of(frame) != ""] = np.nan  # Nothing is learned from a run that is in doubt.
     return LearnedWeights.from_distributions(frame, past.member_dist, observed)

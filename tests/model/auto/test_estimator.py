@@ -24,6 +24,8 @@ from xflex_r.features.bias import BiasCorrection
 from xflex_r.model.auto.variables import choose_variables
 from xflex_r.storage import read_archive, write_archive
 
+pytestmark = pytest.mark.slow
+
 
 def test_it_keeps_what_the_days_support_and_says_why(model):
     assert model.evidence_["weekend"] > 10 > 0 > model.evidence_["soil"]
@@ -79,7 +81,7 @@ def test_units_order_and_absent_days_change_nothing(tmp_path):
 
 def test_it_saves_whole_in_a_new_version(model, future, tmp_path):
     model.save(path := tmp_path / "auto.xflex")
-    assert read_archive(path, "model", 2)[0] == 2
+    assert read_archive(path, "model", 3)[0] == 3
     members = members_of(future, ["2022-04-01"])
     for copy in (xflex_r.load(path), pickle.loads(pickle.dumps(model))):
         assert copy.summary() == model.summary() and copy.get_params() == model.get_params()

@@ -8,6 +8,7 @@ from auto_support import members_of
 from xflex_r.errors import XFlexWarning
 
 DAY = pd.Timestamp("2022-06-10")
+pytestmark = pytest.mark.slow
 
 
 def changed(before, after):

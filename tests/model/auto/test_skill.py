@@ -9,6 +9,8 @@ from xflex_r import AutoForecast, XFlexForecast, scores
 from xflex_r.distributions import Empirical
 from xflex_r.errors import XFlexWarning
 
+pytestmark = pytest.mark.slow
+
 
 def crps(model, days, **options):
     return scores.crps(model.predict(days, warn=False, **options), days["faults"]).mean()
