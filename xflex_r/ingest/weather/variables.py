@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from xflex_r.errors import InputError, Setting, did_you_mean, listing
-from xflex_r.schema.units import parse_unit
 
 HOUR = 3600
 DAY = 24 * HOUR
@@ -22,28 +21,27 @@ class Conversion(NamedTuple):
     is_rate: bool = False
 
 
+#: By the spelling of a unit. None is for the units that tables have too, in schema/units.py.
+Conversions = dict[str, Conversion | None]
+
+
 def _factors(spellings: Mapping[str, float]) -> dict[str, Conversion]:
     return {
         name: Conversion(factor) for names, factor in spellings.items() for name in names.split()
     }
 
 
-def _into(ours: str, spellings: str) -> dict[str, Conversion]:
-    """Return the conversions to our unit from others that tables may have too."""
-    to, given = parse_unit(ours), {name: parse_unit(name) for name in spellings.split()}
-    return {
-        name: Conversion(unit.factor / to.factor, (unit.offset - to.offset) / to.factor)
-        for name, unit in given.items()
-    }
+def _usual(spellings: str) -> Conversions:
+    return dict.fromkeys(spellings.split())
 
 
-_SPEED = _into("m/s", "m/s ms-1 ms km/h kmh-1 kmh kph kn kt knots mph mp/h")
-_TEMPERATURE = _into("K", "k kelvin c celsius f fahrenheit")
-_RAIN = _into("mm", "mm kgm-2 kg/m2 m metres meters cm inch in")
+_SPEED = _usual("m/s ms-1 ms km/h kmh-1 kmh kph kn kt knots mph mp/h")
+_TEMPERATURE = _usual("k kelvin c celsius f fahrenheit")
+_RAIN = _usual("mm kgm-2 kg/m2 m metres meters cm inch in")
 _RATES = _factors({"kgm-2s-1 kg/m2/s mm/s mms-1": HOUR, "m/s ms-1": 1000 * HOUR, "mm/h mm/hr": 1})
 _RAIN |= {name: unit._replace(is_rate=True) for name, unit in _RATES.items()}
-_DEPTH = _into("m", "m metres meters cm mm inch") | _factors({"ft": 0.3048})
-_WATER = _DEPTH | _into("m", "kgm-2 kg/m2")
+_DEPTH = _usual("m metres meters cm mm inch") | _factors({"ft": 0.3048})
+_WATER = _DEPTH | _usual("kgm-2 kg/m2")
 _SOIL = _factors({"m3/m3 m3m-3 proportion fraction": 1, "kgm-3 kg/m3": 0.001})
 _ENERGY = _factors({"j/kg jkg-1": 1})
 
@@ -53,7 +51,7 @@ class WeatherVariable:
     name: str
     meaning: str
     unit: str
-    conversions: Mapping[str, Conversion]
+    conversions: Mapping[str, Conversion | None]
     possible: tuple[float, float]
     #: Two copies of one field differ by less than this, however they were packed.
     agreement: float
@@ -164,4 +162,11 @@ def find_unit(alias: Alias, name: str, unit: str | None, source: str) -> Convers
             f"{source} gives {name} in {unit!r}, which is not a unit of {variable.meaning} that "
             f"we know. Convert it to one of {listing(variable.conversions)}."
         )
-    return variable.conversions[spelling]
+    return variable.conversions[spelling] or _between(spelling, variable.unit)
+
+
+def _between(given: str, ours: str) -> Conversion:
+    from xflex_r.schema.units import parse_unit  # It loads NumPy, which --help does not need.
+
+    unit, to = parse_unit(given), parse_unit(ours)
+    return Conversion(unit.factor / to.factor, (unit.offset - to.offset) / to.factor)
