@@ -178,6 +178,7 @@ def test_date_and_time_in_two_columns():
     assert count(log, time_of_day="clock", window=6).counts.equals(count(window=6).counts)
 
 
+@pytest.mark.slow
 @given(
     rows=st.lists(
         st.tuples(st.integers(0, 9), st.sampled_from("AB"), st.integers(0, 72 * 3600)), min_size=1

@@ -38,6 +38,7 @@ def bc_hydro_days(rows):
     )
 
 
+@pytest.mark.slow
 def test_bc_hydro_history(shared):
     path = shared / "data" / "bchydro" / "incidents.csv.gz"
     options = {"district": "regionName", "id": "id", "timezone": VANCOUVER}
@@ -82,6 +83,7 @@ def test_ssen(logs):
     )
 
 
+@pytest.mark.slow
 def test_aneel(logs):
     path = logs / "interrupcoes-energia-eletrica-2023.xlsx"
     header, *rows = openpyxl.load_workbook(path).active.values

@@ -48,6 +48,7 @@ def table_or_our_error(path):
         assert counts["faults"].sum() == account.counted
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.binary() | st.lists(st.sampled_from(PIECES), max_size=40).map("".join).map(str.encode))
 def test_any_bytes(folder, content):
@@ -70,6 +71,7 @@ def test_any_damage(folder, ending, place, cut, patch):
     table_or_our_error(folder / f"damaged.{ending}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ENDINGS)
 @settings(max_examples=40)
 @given(rows=st.lists(ROWS, min_size=1, max_size=5))

@@ -82,6 +82,7 @@ def test_a_detailed_shape_is_simplified_and_marked_inside(write_boundaries):
     assert simple.geoms[0].exterior.is_ccw
 
 
+@pytest.mark.slow
 def test_each_map_has_its_days_bands_and_the_geojson_agrees(report):
     features = json.loads(report.geojson())["features"]
     bands = {(f["properties"]["district"], f["properties"]["date"]): f for f in features}
