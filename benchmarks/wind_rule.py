@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from xflex_r import AutoForecast
-from xflex_r.evaluation import Executor, WindRule, evaluate
+from xflex_r.evaluation import Executor, Folds, WindRule, evaluate
 from xflex_r.evaluation.summaries import overall
 from xflex_r.notices import quietly
 
@@ -28,10 +28,19 @@ WINDS = {
 COST_RATIOS = (0.05, 0.2)
 
 
-def compare(days: pd.DataFrame, wind: str, executor: Executor) -> pd.DataFrame:
+class WholeYears(Folds):
+    """The two whole years of ssen and kentucky_14."""
+
+    def held_out(self, dates: pd.Series) -> list[int]:
+        return [2022, 2023]
+
+
+def compare(days: pd.DataFrame, wind: str, folds: Folds, executor: Executor) -> pd.DataFrame:
     """Return the forecast's and the rule's outcomes on all days and on first days, and value."""
     with quietly():
-        result = evaluate(AutoForecast(), days, against=(), rule=WindRule(wind), executor=executor)
+        result = evaluate(
+            AutoForecast(), days, against=(), rule=WindRule(wind), folds=folds, executor=executor
+        )
     if len(result.failures):
         print(result.failures.to_string())
     red = overall(result.warnings()).query("band == 'red'")
@@ -51,9 +60,10 @@ def main() -> None:
     with Executor(given.jobs, cache=given.cache) as executor:
         for network in given.networks or WINDS:
             days = pd.read_csv(given.data / network / "daily.csv", parse_dates=["date"])
+            folds = WholeYears() if network in ("ssen", "kentucky_14") else Folds()
             for wind in WINDS[network]:
                 print(f"\n{network}, {wind}: hits, misses, false alarms")
-                print(compare(days, wind, executor).to_string(), flush=True)
+                print(compare(days, wind, folds, executor).to_string(), flush=True)
 
 
 if __name__ == "__main__":
