@@ -17,6 +17,8 @@ from xflex_r.evaluation import Executor, select
 from xflex_r.execution import cluster
 from xflex_r.execution.executor import Task
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 

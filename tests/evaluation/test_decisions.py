@@ -7,13 +7,15 @@ import pandas as pd
 import pytest
 from support import CHECKOUT
 
-from xflex_r import scores
+from xflex_r import AutoForecast, XFlexForecast, scores
 from xflex_r.ensemble import Bands
 from xflex_r.errors import InputError
 from xflex_r.evaluation import Backtest, Evaluation, WindRule
 from xflex_r.evaluation.competitors.wind_rule import rule_speeds
 from xflex_r.evaluation.decisions import Decisions
 from xflex_r.evaluation.rows import recent_peaks
+from xflex_r.evaluation.rule_in_study import RuleInStudy
+from xflex_r.evaluation.study import Study, Subject
 from xflex_r.record.verification.drift import drift_table
 
 
@@ -57,10 +59,32 @@ def test_no_speed_beats_the_tuned_one():
         warned, came = wind >= speed, counts > 20
         return (warned & came).sum() / (warned | came).sum()
 
-    tuned = rule_speeds(WindRule(), wind, counts, 15, 20)
+    days = pd.DataFrame({"district": "North", "wind": wind, "faults": counts, "amber": 15})
+    tuned = rule_speeds(WindRule(), days.assign(red=20)).loc["North"]
     assert success(tuned["rule_red"]) == max(map(success, range(50)))
     assert tuned["rule_amber"] < tuned["rule_red"]
-    assert rule_speeds(WindRule(), wind, counts, 15, 900)["rule_red"] == math.inf
+    assert rule_speeds(WindRule(), days.assign(red=900))["rule_red"].item() == math.inf
+
+
+def test_one_calm_red_day_does_not_set_a_districts_speed():
+    wind = np.arange(100.0)
+    days = pd.DataFrame({"wind": wind, "faults": 50 * (wind >= 95), "amber": 10, "red": 20})
+    sheltered = days.assign(district="Vale", wind=wind / 2, faults=50 * (wind == 30))
+    both = pd.concat([days.assign(district="Coast"), sheltered], ignore_index=True)
+    assert rule_speeds(WindRule(), both)["rule_red"].to_dict() == {"Coast": 94.5, "Vale": 47.25}
+
+
+def test_the_rule_reads_a_gust_if_the_model_may(days):
+    def column_read(model, members=None):
+        table = days.assign(wind_max=days["wind"], gust=1.5 * days["wind"]).drop(columns="wind")
+        subject = Subject.of(model, table, by=None, date="date", timeout=None)
+        rule = RuleInStudy.of(Study.plan(subject, None, None, 0), WindRule(), members)
+        return rule.settings["rule"]["wind"]
+
+    assert column_read(AutoForecast()) == ["gust"]
+    assert column_read(AutoForecast(), pd.DataFrame(columns=["wind_max"])) == ["wind_max"]
+    assert column_read(XFlexForecast("faults ~ wind_max")) == ["wind_max"]
+    assert column_read(XFlexForecast("faults ~ rain")) == []
 
 
 def test_the_first_day_of_each_storm_is_counted_apart():

@@ -5,6 +5,7 @@ from xflex_r.evaluation.selection.plain_tail import fit_tail_quickly
 from xflex_r.model.fits.tail import fit_tail
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tail", "family", "needs_r"),
     [

@@ -143,7 +143,7 @@ def _history(folder: Path) -> Days | None:
 
 
 def _rule_wind(rule: WindRule, latest_first: Sequence[Issue], history: Days | None) -> str | None:
-    """Return the column that the rule reads: the user's, or the model's wind, if it was kept."""
+    """Return the column that the rule reads: the user's, or the model's gust or wind."""
     for issue in latest_first:
         with suppress(ModelFileError):  # It is warned of when it is scored.
             members, read = issue.members(), issue.model.columns
@@ -152,7 +152,7 @@ def _rule_wind(rule: WindRule, latest_first: Sequence[Issue], history: Days | No
         return None
     if rule.wind:
         find_column(members, rule.wind, source="the kept members")
-    wind = rule.wind or next(iter(names_for("wind", read)), None)
+    wind = rule.wind or next(iter([*names_for("gust", read), *names_for("wind", read)]), None)
     can_tune = history is not None and first_present(history.frame, wind)
     return wind if rule.red is not None or can_tune else None
 

@@ -17,11 +17,12 @@ from xflex_r.errors import InputError, Setting
 class WindRule:
     """Shows amber from one wind speed up, and red from another. A blank wind shows green.
 
-    With no speeds, they are tuned for each district on its training days, to give the highest
-    critical success index: hits over the sum of hits, misses and false alarms.
+    With no speeds, they are tuned on the training days, for the highest critical success index:
+    hits over the sum of hits, misses and false alarms. Every district warns on the same share of
+    its windiest days, since one district alone has too few red days to tune on.
 
     Attributes:
-        wind: the column that it reads; by default, the model's own wind.
+        wind: the column that it reads; by default the model's gust, or else its wind.
         amber: the speed from which it shows amber, in that column's unit; by default ``red``.
         red: the speed from which it shows red.
 
@@ -72,24 +73,33 @@ class WindRule:
         return cls(wind or None, speeds[0] if len(speeds) == 2 else None, speeds[-1])
 
 
-def rule_speeds(
-    rule: WindRule, wind: pd.Series, counts: pd.Series, amber: float, red: float
-) -> dict[str, float]:
-    """Return the speeds as columns for scored rows: the user's, or those that suit these days."""
+def rule_speeds(rule: WindRule, days: pd.DataFrame) -> pd.DataFrame:
+    """Return each district's ``rule_amber`` and ``rule_red``: the user's, or those that suit it.
+
+    ``days`` are the training days: district, wind, faults, and the limits amber and red.
+    """
+    districts, wind = days["district"], days["wind"]
     if rule.red is not None:
-        return {"rule_amber": rule.amber or rule.red, "rule_red": rule.red}
-    low, high = (_best_speed(wind.to_numpy(), counts.to_numpy() > each) for each in (amber, red))
-    return {"rule_amber": min(low, high), "rule_red": high}
+        given = {"rule_amber": rule.amber or rule.red, "rule_red": rule.red}
+        return pd.DataFrame(given, districts.unique())
+    rank = wind.groupby(districts).rank(pct=True, na_option="top").where(wind.notna())
+    speeds = {}
+    for band in ("amber", "red"):
+        least = _best_rank(rank.to_numpy(), (days["faults"] > days[band]).to_numpy())
+        # Any speed from the highest without a warning to the lowest with one does as well.
+        above = wind.where(rank >= least).groupby(districts).min()
+        below = wind.where(rank < least).groupby(districts).max()
+        middle = pd.concat([above, below], axis=1).mean(axis=1)
+        speeds[band] = middle.where(middle.notna() & (least <= 1), math.inf)
+    return pd.DataFrame({"rule_amber": np.minimum(*speeds.values()), "rule_red": speeds["red"]})
 
 
-def _best_speed(wind: Floats, happened: np.ndarray) -> float:
-    """Return the highest of the best speeds; infinity, and so no warning, if none gives a hit."""
-    known = ~np.isnan(wind)
-    falling, step = np.unique(-wind[known], return_inverse=True)
+def _best_rank(rank: Floats, happened: np.ndarray) -> float:
+    """Return the highest of the best ranks to warn from; infinity if none gives a hit."""
+    known = ~np.isnan(rank)
+    falling, step = np.unique(-rank[known], return_inverse=True)
     hits = np.bincount(step, happened[known], len(falling)).cumsum()
     if not hits.any():
         return math.inf
     false_alarms = np.bincount(step).cumsum() - hits
-    best = int(np.argmax(hits / (happened.sum() + false_alarms)))
-    # Any speed down to the next one seen does as well on these days, so take the middle.
-    return float(-falling[best : best + 2].mean())
+    return float(-falling[np.argmax(hits / (happened.sum() + false_alarms))])

@@ -43,13 +43,16 @@ def _sample_crps(sample: Floats, scale: Floats, counts: Floats) -> Floats:
 
 def with_rule(cells: pd.DataFrame, rule: WindRule, wind: str, history: Days | None) -> pd.DataFrame:
     """Add the rule's speeds. Tuning sees only the days before a district's first forecast."""
-    known = history.by_district() if history is not None and rule.red is None else {}
-    speeds = {}
-    for district, first in cells.sort_values("date").groupby("district").first().iterrows():
-        winds = counts = pd.Series(dtype=float)
-        if district in known:
-            days = known[district].frame
-            days = days[(days["date"] < first["date"]) & days["faults"].notna()]
-            winds, counts = pd.Series(numbers_or_blanks(column(days, wind))), days["faults"]
-        speeds[district] = rule_speeds(rule, winds, counts, first["amber"], first["red"])
-    return cells.join(pd.DataFrame(speeds).T, on="district")
+    first = cells.sort_values("date").groupby("district")[["date", "amber", "red"]].first()
+    days = first.reset_index().assign(wind=np.nan, faults=np.nan)
+    if history is not None and rule.red is None:
+        known = history.by_district()
+        past = [
+            pd.DataFrame({"wind": numbers_or_blanks(column(own, wind)), "faults": own["faults"]})
+            .dropna(subset="faults")
+            .assign(district=name, amber=amber, red=red)
+            for name, start, amber, red in first.itertuples()
+            if name in known and len(own := known[name].frame[known[name].frame["date"] < start])
+        ]
+        days = pd.concat(past, ignore_index=True) if past else days
+    return cells.join(rule_speeds(rule, days), on="district")
