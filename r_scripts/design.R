@@ -133,9 +133,7 @@ aliased_frame <- function(model, aliases) {
 
 describe_parametric <- function(model, aliases, frame) {
   terms <- delete.response(model$pterms)
-  labels <- vapply(as.list(attr(terms, "variables"))[-1], function(variable) {
-    paste(deparse(variable, width.cutoff = 500, backtick = is.call(variable)), collapse = " ")
-  }, "")
+  labels <- vapply(as.list(attr(terms, "variables"))[-1], deparse1, "")
   own <- unname(aliases[labels])
   attr(terms, "variables") <- as.call(c(quote(list), lapply(own, as.name)))
   if (is.matrix(attr(terms, "factors"))) rownames(attr(terms, "factors")) <- own

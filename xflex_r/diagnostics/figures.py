@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 MOST_PANELS = 12
 _COLUMNS = 3
-_DOTS = {"s": 7, "color": style.BLUE, "lw": 0, "rasterized": True}
+_DOTS: dict[str, Any] = {"s": 7, "color": style.BLUE, "lw": 0, "rasterized": True}
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:
@@ -29,6 +29,10 @@ def _panels(count: int) -> tuple[Figure, list[Axes]]:
     for unused in panels[count:]:
         unused.remove()
     return figure, panels[:count]
+
+
+def _look(position: int) -> dict[str, Any]:
+    return dict(style.series_style(position))
 
 
 def _colour(position: int) -> str:
@@ -82,7 +86,7 @@ def calibration(table: pd.DataFrame) -> Figure:
     figure, panels = _panels(len(groups))
     for axes, (name, rows) in zip(panels, groups, strict=False):
         for position, (level, own) in enumerate(rows.groupby("level")):
-            look = style.series_style(position)
+            look = _look(position)
             axes.vlines(own["value"], own["low"], own["high"], look["color"], alpha=0.25, lw=5)
             axes.plot(
                 own["value"], own["share_below"], ms=4, lw=0, label=f"level {level:g}", **look
@@ -96,9 +100,7 @@ def calibration(table: pd.DataFrame) -> Figure:
 def search(table: pd.DataFrame) -> Figure:
     figure, (axes,) = style.new_figure()
     for position, (level, own) in enumerate(table.groupby("level")):
-        axes.plot(
-            own["log_rate"], own["loss"], ms=3, label=f"{level:g}", **style.series_style(position)
-        )
+        axes.plot(own["log_rate"], own["loss"], ms=3, label=f"{level:g}", **_look(position))
     chosen = table[table["chosen"]]
     axes.scatter(chosen["log_rate"], chosen["loss"], s=90, fc="none", ec=style.INK, label="chosen")
     axes.set(xlabel="log learning rate", ylabel="calibration loss")

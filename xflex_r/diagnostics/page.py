@@ -32,7 +32,7 @@ def render(
     notices: Sequence[str],
 ) -> str:
     """Return the page, with a section for each of the first districts."""
-    parts = []
+    parts: list[inline.Part] = []
     for district in list(remarks)[:MOST_DISTRICTS]:
         own = {
             name: rows.drop(columns="district")

@@ -99,6 +99,15 @@ class PointForecast(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         dist, level = model.predict(frame.drop(columns=counts)), self._level()
         return dist.mean() if level is None else dist.ppf(level)
 
+    def score(self, X: Any, y: Any) -> float:
+        """Return R squared, as scikit-learn's regressors do.
+
+        Args:
+            X: the covariates.
+            y: the counts.
+        """
+        return float(super().score(X, y))
+
     def _level(self) -> float | None:
         if not isinstance(self.statistic, str):
             return checked_level(self.statistic, "The statistic")

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
 
@@ -68,7 +68,7 @@ class Covariate:
 
     @classmethod
     def learn(cls, variable: Variable, frame: pd.DataFrame) -> Self:
-        def of_column(name: str, is_factor: bool | None) -> Self:
+        def of_column(name: str, is_factor: bool | None) -> Covariate:
             values = columns.column(frame, name)
             if is_factor or (is_factor is None and columns.holds_labels(values)):
                 return cls(name, "", _ordered_levels(values))
@@ -88,12 +88,14 @@ class Covariate:
         return covariate
 
     @classmethod
-    def of(cls, variable: Variable, of_column: Callable[[str, bool | None], Self]) -> Self:
+    def of(cls, variable: Variable, of_column: Callable[[str, bool | None], Covariate]) -> Self:
         """Build one from ``of_column(name, is_factor)``. None leaves that to the column."""
         if (tree := variable.expression) is None:
             is_free = not (variable.function or variable.expansion)
             own = of_column(variable.column, None if is_free else variable.function == "factor")
-            return replace(own, function=variable.function, expansion=variable.expansion)
+            return cls(
+                **vars(own) | {"function": variable.function, "expansion": variable.expansion}
+            )
         uses = dict.fromkeys((name, label is not None) for name, label in expressions.leaves(tree))
         return cls(
             variable.column,
