@@ -184,8 +184,8 @@ def _band(rows: Rows, days: Days, band: str, widest_first: bool) -> str:
     if not where:
         return ""
     first = max(where, key=lambda day: len(where[day])) if widest_first else next(iter(where))
-    others = [day for day in where if day != first]
-    more = f" More {band} on {phrases.in_words(others, 3)}." if others else ""
+    others = [at for at, day in enumerate(days) if day in where and day != first]
+    more = f" More {band} on {_spans(others, days)}." if others else ""
     return f"{band.title()} in {phrases.in_words(where[first], _MOST_NAMES)} on {first}.{more}"
 
 
@@ -196,7 +196,7 @@ def _spans(places: list[int], days: Days) -> str:
         run = [days[at] for _, at in pairs]
         spans += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else run
     # A month is named only after its last day.
-    return re.sub(r" ([A-Z][a-z]{2})(?=\b.*\d \1)", "", phrases.in_words(spans, len(spans)))
+    return re.sub(r" ([A-Z][a-z]{2})(?=\b.*\d \1)", "", phrases.in_words(spans, 6))
 
 
 def _when(some: Days, days: Days, always: str = "every day") -> str:
