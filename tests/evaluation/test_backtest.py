@@ -13,6 +13,7 @@ from xflex_r.evaluation.backtests import reforecast
 from xflex_r.evaluation.rows import QUANTILES
 from xflex_r.notices import held_back, warn
 from xflex_r.report.evaluation import evaluation_sections
+from xflex_r.screen import passed
 
 pytestmark = pytest.mark.slow
 
@@ -80,7 +81,8 @@ def test_the_bias_correction_helps(result, model, days, members, executor):
 def test_a_held_out_year_teaches_neither_the_correction_nor_the_weights(model, days, members):
     def forecasts(data, runs):
         options = {"sources": ["both"], "combinations": ["beta"], "bands": Bands(15, 40)}
-        rows = backtest(model, data, runs, **options).rows
+        with passed():  # The screen would take the changed wind for another unit.
+            rows = backtest(model, data, runs, **options).rows
         rows = rows[rows["date"].between("2021-04-01", "2021-09-01")]
         return rows[[*QUANTILES, "p_amber", "p_red"]]
 
@@ -112,7 +114,7 @@ def winter(days):
 def test_one_winter_is_held_out_in_blocks_with_a_gap(model, days, winter, executor):
     def forecasts(data):
         options = {"source": "both", "combination": "beta", "bands": Bands(15, 40)}
-        with warnings.catch_warnings(action="error", category=XFlexWarning):
+        with warnings.catch_warnings(action="error", category=XFlexWarning), passed():
             return backtest(model, data, winter, executor=executor, **options)
 
     def changed(first, last):
