@@ -112,5 +112,5 @@ def test_formulas_are_proposed_from_the_columns():
         ' + s(day_of_year, bs="cc", k=6) + in_leaf',
         "~ `Wind max`",
     )
-    with pytest.raises(InputError, match="wind speeds"):
+    with pytest.raises(InputError, match="No formula can be proposed"):
         propose_formulas(table.drop(columns="Wind max"))

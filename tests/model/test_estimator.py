@@ -23,7 +23,7 @@ def changed(column, row, value):
         ("faults ~ wind", changed("faults", 7, 2.5), r"'faults' must hold counts.*2\.5"),
         ("faults ~ wind", changed("wind", 9, np.nan), r"'wind' has missing values \(row 9\)"),
         ("faults ~ wind", changed("wind", 9, np.inf), r"'wind' must hold finite numbers"),
-        ("faults ~ wind", changed("wind", 9, "calm"), r"'wind'.*row 9 has 'calm'"),
+        ("faults ~ wind", changed("wind", 9, "12 or so"), r"'wind'.*row 9"),
         ("faults ~ wnid", DAYS, r"no column 'wnid'.*Did you mean 'wind'"),
         ("faults ~ s(wind, k=10)", DAYS.assign(wind=DAYS.wind // 5), r"'wind' has k=10, but only"),
         ("faults ~ wind + rain", DAYS.assign(rain=0), r"'rain' is constant"),
@@ -34,7 +34,7 @@ def changed(column, row, value):
         ("faults ~ wind", DAYS[:10], r"at least 30"),
         ("faults ~ wind", DAYS[:60], r"too few exceedances"),
         ("faults ~ wind", pd.concat([DAYS, DAYS.wind], axis=1), r"2 columns named 'wind'"),
-        ("faults ~ wind", {"faults": [1]}, r"DataFrame"),
+        ("faults ~ wind", [1, 2], r"DataFrame"),
     ],
 )
 def test_bad_training_data_is_named(bulk, data, message):

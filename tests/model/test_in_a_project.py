@@ -7,6 +7,7 @@ from project_support import NOW, write_days, write_members
 from support import synthetic_days
 
 from xflex_r import XFlexForecast, load
+from xflex_r.audit import audit_model
 
 pytestmark = pytest.mark.slow
 
@@ -31,6 +32,9 @@ def test_an_imported_model_serves_a_project_as_it_is(run_cli, tmp_path):
     fitted.fit(days).to_r(tmp_path / "fit.rds", days)
     said = run_cli("import", tmp_path / "fit.rds", "-o", tmp_path / "fit.xflex").output
     assert "Imported from fit.rds" in said
+    imported = load(tmp_path / "fit.xflex")
+    assert audit_model(imported, days).passed
+    assert not audit_model(imported, days.assign(wind=days["wind"] + 1)).passed
     write_days(tmp_path)
     write_members(tmp_path)
     (tmp_path / "xflex.toml").write_text(PROJECT)

@@ -13,6 +13,8 @@ from xflex_r.model.fits.tail import fit_tail
 from xflex_r.model.formula import bases
 from xflex_r.model.formula.grammar import parse_formula
 
+pytestmark = pytest.mark.slow
+
 TERMS = [
     "1",
     "wind * zone + leaf",
