@@ -43,7 +43,7 @@ class RuleInStudy:
         if rule is None:
             return cls(winds, {}, {})
         read = list(dict.fromkeys(filter(None, winds.values())))
-        speeds = {}
+        speeds: dict[Split, dict[str, float]] = {}
         for fold in {split.fold for split in study.every_split} if read else ():
             splits = [split for split in study.every_split if split.fold == fold]
             days = [_training_days(study, each, winds[each.district]) for each in splits]
