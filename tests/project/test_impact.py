@@ -1,6 +1,7 @@
 """The customers and the backlog of a project, on the morning after a synthetic storm."""
 
 import os
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from project_support import DISTRICTS, NOW, edit, write_members
 from support import synthetic_days
 
+from xflex_r.ingest.faults.details import read_customers
 from xflex_r.project import run_project
 
 pytestmark = pytest.mark.slow
@@ -99,3 +101,16 @@ def test_without_restorations_the_open_faults_are_worked_out(folder):
     yesterday = counts["faults"]["North", TODAY - 24 * HOUR]
     assert clearing["open"]["North"] == np.ceil(yesterday + 2 - 80 * 31 / 24)
     assert clearing["open_is_estimated"].all()
+
+
+def test_a_log_that_has_stopped_does_not_say_that_nothing_is_open(folder, tmp_path):
+    stale = shutil.copytree(folder, tmp_path / "stale")
+    os.utime(stale / "log.csv", (0, (TODAY - 30 * HOUR).timestamp()))
+    assert run(stale, "clearing")["open"].isna().all()
+
+
+def test_a_code_for_a_missing_number_is_no_number_of_customers():
+    cells = pd.Series(["12", "999999", "-999", "999", "9,999"])
+    with pytest.warns(UserWarning, match="3 in all, the first being '999999'"):
+        customers = read_customers(cells, np.ones(5, bool), "the column off")
+    np.testing.assert_array_equal(customers, [12, np.nan, np.nan, 999, np.nan])

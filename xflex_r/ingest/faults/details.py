@@ -13,6 +13,8 @@ from xflex_r.schema.dates import Times, all_midnight, arrow_text, read_times
 # How operators hide a small number, so that no household can be told.
 _BELOW = r"(?i)^(?:<=?|(?:less|fewer) than|under) ?(\d+)$"
 _GROUPED = r"^\d{1,3}(?:[,.\s']\d{3})+$"
+#: How databases say that the number is missing. A true one is rare, and costs little to lose.
+_CODES = (*(10**digits - 1 for digits in range(4, 11)), 2**31 - 1, 2**32 - 1)
 _DAY = np.timedelta64(1, "D")
 
 
@@ -26,7 +28,8 @@ def read_customers(cells: pd.Series, needed: np.ndarray, name: str) -> np.ndarra
     digits = digits.mask(digits.str.match(_GROUPED), digits.str.replace(r"\D", "", regex=True))
     bound = text.str.extract(_BELOW, expand=False).astype(float)
     numbers = pd.to_numeric(digits, errors="coerce").fillna(np.ceil(bound / 2))
-    known = np.append(np.where(np.isfinite(numbers) & (numbers >= 0), numbers, np.nan), np.nan)
+    is_sound = np.isfinite(numbers) & (numbers >= 0) & ~numbers.isin(_CODES)
+    known = np.append(np.where(is_sound, numbers, np.nan), np.nan)
     is_wrong = np.append(text != "", False) & np.isnan(known)
     _report(cells, needed & is_wrong[codes], name, "a number of customers")
     return known[codes]

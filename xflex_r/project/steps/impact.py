@@ -145,4 +145,5 @@ def _estimated_start(
     window_days, so_far = 1 / job.known.windows.per_day, paths.each(today.so_far, 0)
     left = backlog.left_over(np.where(np.isnan(known), ordinary, known), workforce, window_days)
     left = workforce.mend(left + so_far, today.elapsed * window_days)
+    left = np.where(np.isnan(paths.each(today.yesterday)), np.nan, left)
     return backlog.Start(np.ceil(left.round(6)), True, so_far, today.elapsed)
