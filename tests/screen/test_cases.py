@@ -117,6 +117,7 @@ def test_a_table_with_no_zeros_is_pointed_out(case, fit):
 
 def test_a_pivot_with_no_zeros_is_pointed_out(case, run_cli):
     case("zero-days-left-out-b")
-    run_cli("init", ".", "--timezone", "UTC")
-    assert "No day has a count of 0" in run_cli("run", ".", "--jobs", 1).stderr
+    assert "No day has a count of 0" in run_cli("init", ".", "--timezone", "UTC").stderr
+    run_cli("run", ".", "--jobs", 1)
+    assert "No day has a count of 0" in Path("run/report.html").read_text()
     assert "zeros:Moor" in set(pd.read_csv("run/screen.csv")["accept"])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from xflex_r.errors import listing
 from xflex_r.schema.names import as_text
 from xflex_r.screen.climate import ColumnClimate, kind_of, might_be_code
 from xflex_r.screen.declarations import is_accepted
-from xflex_r.screen.findings import Finding, announce, counted
+from xflex_r.screen.findings import Finding, counted
 from xflex_r.screen.words import read_words
 
 #: With fewer different values, a column that is not named like weather may be a list of classes.
@@ -119,10 +118,3 @@ def with_columns(frame: pd.DataFrame, columns: dict[str, Floats]) -> pd.DataFram
         or not np.array_equal(frame[name].to_numpy(float, na_value=np.nan), values, equal_nan=True)
     }
     return frame.assign(**changed) if changed else frame
-
-
-def sound_values(frame: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
-    """Return a table with those columns' words read and codes blanked, and give the notices."""
-    read = {name: each for name in columns if (each := sound_column(frame[name]))}
-    announce(finding for each in read.values() for finding in each.findings)
-    return with_columns(frame, {name: each.values for name, each in read.items()})

@@ -37,7 +37,7 @@ _DAY = pd.Timedelta(days=1)
 #: The column of the weather runs that says that their unit may not be the history's.
 UNIT_UNKNOWN = "unit_unknown"
 #: Today's run is compared with this many before it.
-_EARLIER_RUNS = 4
+_EARLIER_RUNS = 3
 
 
 def choose(job: Job) -> Work:
