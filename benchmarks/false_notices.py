@@ -148,7 +148,7 @@ def replay(data: Path, network: Network, every: int, folder: Path) -> dict[str, 
                 fitted, climate = day, screened_training(AutoForecast(), past)[1]
             results.model = SimpleNamespace(columns=list(climate), factors_=[], climate_=climate)
         if day in starts:
-            earlier = [real[real["base_time"].between(day - 4 * DAY, day, inclusive="left")]]
+            earlier = [real[real["base_time"].between(day - 3 * DAY, day, inclusive="left")]]
             run = real[real["base_time"] == day]
         else:
             run, *earlier = (synthetic(day - ago * DAY) for ago in range(4))

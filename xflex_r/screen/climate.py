@@ -19,11 +19,11 @@ from xflex_r.screen.declarations import unit_of
 
 _KINDS: dict[Role, str] = {
     "wind": "wind",
-    "direction": "direction",
     "rain": "amount",
+    "temperature": "temperature",
+    "direction": "direction",
     "snow": "amount",
     "convection": "amount",
-    "temperature": "temperature",
     "pressure": "pressure",
 }
 _DERIVED = re.compile(
@@ -53,7 +53,8 @@ def kind_of(name: str) -> str:
 
 @lru_cache(maxsize=1 << 12)
 def is_weather(name: str) -> bool:
-    return any(has_role(name, role) for role in get_args(Role) if role != "count")
+    roles = (role for role in get_args(Role) if role != "count")
+    return kind_of(name) != "other" or any(has_role(name, role) for role in roles)
 
 
 def might_be_code(values: Floats) -> NDArray[np.bool_]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 import pandas as pd
@@ -11,12 +12,14 @@ from xflex_r.errors import Message, Setting, ShortfallWarning, XFlexWarning, lis
 from xflex_r.notices import warn
 from xflex_r.schema.keys import ONLY_DISTRICT
 from xflex_r.screen.declarations import hear, is_accepted
+from xflex_r.storage import write_text
 
 #: The column of a table to forecast that says why a row must not be shown as green.
 DOUBT = "doubt"
 #: A note is of something mended. A shortfall needs the user. A doubt also rules out green.
 Severity = Literal["note", "shortfall", "doubt"]
 _MOST_NOTES = 3
+_COLUMNS = ["severity", "district", "first", "last", "text", "accept"]
 
 
 class Finding(NamedTuple):
@@ -79,14 +82,19 @@ def _advice(group: Sequence[Finding]) -> Message:
     return Message(remedy, " To take it as it is, give ", Setting("accept", keys), ".")
 
 
-def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
-    """Return the full list, with a row for each finding."""
+def write_findings(findings: Sequence[Finding], path: Path) -> None:
+    """Write the full list as CSV, with a row for each finding."""
+    if not findings:  # As on most mornings, when making a table would be a tenth of the work.
+        write_text(path, ",".join(_COLUMNS) + "\n")
+        return
+    from xflex_r.ingest.tables import write_table
+
     rows = [
         (each.severity, each.district, each.first, each.last, each.text, each.key)
         for each in findings
     ]
-    table = pd.DataFrame(rows, columns=["severity", "district", "first", "last", "text", "accept"])
-    return table.astype({"first": "M8[ns]", "last": "M8[ns]"})
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    write_table(table.astype({"first": "M8[ns]", "last": "M8[ns]"}), path)
 
 
 def day(date: object) -> str:

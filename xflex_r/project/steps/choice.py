@@ -21,7 +21,7 @@ from xflex_r.record.store import readable
 from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.roles import names_for
 from xflex_r.screen import declared
-from xflex_r.screen.findings import Finding, announce, as_table, day, expiry
+from xflex_r.screen.findings import Finding, announce, day, expiry, write_findings
 from xflex_r.screen.past_runs import compare_with_earlier
 from xflex_r.screen.renames import renamed
 from xflex_r.screen.rows import doubts_of_history
@@ -58,7 +58,7 @@ def choose(job: Job) -> Work:
         findings = [*of_the_dates, *findings]
         announce(findings)
         write_table(sound, job.folder / names.MEMBERS)
-        write_table(as_table(findings), job.folder / names.RUN_FINDINGS)
+        write_findings(findings, job.folder / names.RUN_FINDINGS)
 
     keys = {
         "base_time": str(start),

@@ -25,7 +25,7 @@ from xflex_r.schema.roles import names_for
 from xflex_r.screen import declared, faults, logs, passed
 from xflex_r.screen.climate import is_weather, kind_of
 from xflex_r.screen.counts import counts_of
-from xflex_r.screen.findings import Finding, announce, as_table
+from xflex_r.screen.findings import Finding, announce, write_findings
 from xflex_r.screen.history import guessed_units, screen_weather
 from xflex_r.screen.outcomes import outcome_finding, outcomes
 from xflex_r.screen.past_runs import observed_at
@@ -52,7 +52,7 @@ def screen(job: Job) -> Work:
         write_table(counts, job.folder / names.SCREENED_COUNTS)
         if weather is not None:
             write_table(weather, job.folder / names.SCREENED_WEATHER)
-        write_table(as_table(findings), job.folder / names.FINDINGS)
+        write_findings(findings, job.folder / names.FINDINGS)
 
     keys = {
         "ends": [str(_counts_end(job)), str(_weather_end(job))],
