@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from stormy_project import DAY, HOUR, TODAY, Inputs, filled, scaled, swapped, weather_run
+from stormy_project import DAY, HOUR, TODAY, WINDS, Inputs, filled, scaled, swapped, weather_run
 from support import synthetic_days
 
 import xflex_r
@@ -15,8 +15,10 @@ from xflex_r.model.screening import screened_training
 from xflex_r.notices import held_back
 from xflex_r.schema.units import parse_unit, unit_in_name
 from xflex_r.screen.counts import without_silences
+from xflex_r.screen.faults import screen_counts
 from xflex_r.screen.logs import stops
 from xflex_r.screen.outcomes import outcomes
+from xflex_r.screen.timeline import Timeline
 from xflex_r.screen.values import sound_column
 
 RNG = np.random.default_rng(0)
@@ -220,6 +222,23 @@ def test_python_gives_no_green_for_doubted_members(model):
     with pytest.warns(ShortfallWarning, match="units may differ"):
         low = forecast(model, scaled(run, 0.1, columns=["gust_ms"]).drop(columns="wind"))
     assert low.table(bands=bands)["band"].isna().all() and len(low.earned(bands).missing) == 5
+
+
+def test_a_filled_day_is_doubted(model):
+    run = weather_run(Inputs.sound().truth.query("district == 'Coast'"), TODAY)
+    capped = run["gust"].clip(upper=15)
+    for gust, days in ((capped, 1), (run.groupby("member")["gust"].transform("first"), 4)):
+        with held_back():
+            table = forecast(model, run.drop(columns=WINDS).assign(gust_ms=gust)).table()
+        assert table["doubt"].notna().sum() == days
+
+
+@pytest.mark.parametrize(("last", "is_lost"), [(0, True), (20, True), (200, False)])
+def test_a_storms_faults_do_not_vanish_overnight(last, is_lost):
+    counts = synthetic_days(200).assign(district="all")
+    counts.loc[198:, "faults"] = [2000, last]
+    lost, found = screen_counts(counts, "faults", Timeline.of(counts), {}, keep_opening=False)
+    assert lost.sum() == lost[-1] == len(found) == is_lost
 
 
 def test_the_bias_of_sound_runs_is_as_without_the_screen(days):

@@ -19,7 +19,7 @@ from xflex_r.screen.findings import DOUBT, Finding, announce
 from xflex_r.screen.history import ScreenedWeather, guessed_units, learn_climates, screen_weather
 from xflex_r.screen.outcomes import outcome_finding, outcomes
 from xflex_r.screen.renames import renames
-from xflex_r.screen.rows import screen_rows
+from xflex_r.screen.rows import doubts_of, screen_rows, with_doubts
 from xflex_r.screen.timeline import Timeline
 from xflex_r.screen.values import numbers_of
 
@@ -121,8 +121,14 @@ def screened_rows(model: AnyModel, frame: pd.DataFrame, *, warn: bool = True) ->
     """Return the rows to forecast, in the model's units, with codes blank and doubts marked."""
     if has_passed() or frame.empty or not frame.columns.is_unique:
         return frame
-    frame, findings = screen_rows(frame, climates_of(model))
+    climates = climates_of(model)
+    frame, findings = screen_rows(frame, climates)
     announce(findings if warn else ())
+    winds = _found(_headers(frame), (n for n, each in climates.items() if each.kind == "wind"))
+    if model.FILLS_BLANKS and winds:  # The model warns that it guesses, and a guess is not green.
+        doubts = doubts_of(frame)
+        doubts[frame[winds].isna().all(axis=1).to_numpy() & (doubts == "")] = "The wind is blank."
+        frame = with_doubts(frame, doubts)
     return frame
 
 

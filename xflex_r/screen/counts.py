@@ -17,6 +17,8 @@ _SHORTEST_SILENCE, _OPENING_DAYS = 3, 21
 _FEWEST_FAULTS = 3
 #: Where hardly a day has had fewer faults than this, even one last day with none is suspicious.
 _BUSY = 5
+#: A storm of this many faults is not followed by a day with none.
+_STORM = 100
 
 
 def counts_of(column: pd.Series) -> Floats:
@@ -62,7 +64,9 @@ def _silences(counts: Floats, per_day: int, live: bool) -> list[slice]:
         return []
     found = unlikely_runs(counts == 0, _SHORTEST_SILENCE * per_day, per_day)
     end = int(np.flatnonzero(counts)[-1]) + 1
-    if live and 100 <= end < len(counts) and np.quantile(counts[:end][-365:], 0.005) >= _BUSY:
+    if (live and 100 <= end < len(counts) and np.quantile(counts[:end][-365:], 0.005) >= _BUSY) or (
+        live and end < len(counts) and counts[end - 1] >= _STORM
+    ):
         found.append(slice(end, len(counts)))
     return found
 

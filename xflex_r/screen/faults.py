@@ -19,6 +19,8 @@ _MOST_DELAY = 3 * DAY
 #: For this long, a storm that the counts lack would have raised the forecast.
 _AFTERMATH = 5 * DAY
 _STORMY = 0.97
+#: A network's faults do not fall by this factor on the day after this many.
+_FALL, _GREAT_STORM = 30, 300
 
 
 def without_copies(
@@ -52,8 +54,24 @@ def screen_counts(
             lost[rows] |= dates[rows] >= finding.first
             findings += [finding] * (district not in doubted)
             doubted.add(district)
+    if not doubted and (collapse := _collapse(counts, timeline)):
+        lost |= dates >= collapse.first
+        findings.append(collapse)
     behind = _behind(np.where(lost, np.nan, counts), timeline)
     return lost, findings + [each for each in behind if each.district not in doubted]
+
+
+def _collapse(counts: Floats, timeline: Timeline) -> Finding | None:
+    """A great storm's faults die away over days. If they all but vanish, rows are being lost."""
+    dates, position = np.unique(timeline.dates, return_inverse=True)  # type: ignore[call-overload]
+    totals = np.bincount(position, counts)
+    if len(totals) < 2 or not (totals[-2] >= _GREAT_STORM and totals[-1] < totals[-2] / _FALL):
+        return None
+    last = pd.Timestamp(dates[-1])
+    text = f"The faults fall from {totals[-2]:,.0f} to {totals[-1]:,.0f} on {day(last)}."
+    remedy = "That day counts as missing. Check whether its rows lack a district or fail a filter."
+    finding = Finding(f"stopped:{day(last)}", "doubt", text, remedy, first=last)
+    return finding if finding.stands else None
 
 
 def _last_days(counts: Floats, timeline: Timeline) -> dict[str, pd.Timestamp]:

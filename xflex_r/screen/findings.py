@@ -18,7 +18,7 @@ from xflex_r.storage import write_text
 DOUBT = "doubt"
 #: A note is of something mended. A shortfall needs the user. A doubt also rules out green.
 Severity = Literal["note", "shortfall", "doubt"]
-_MOST_NOTES = 3
+_MOST_NOTES, _MOST_KEYS = 3, 6
 _COLUMNS = ["severity", "district", "first", "last", "text", "accept"]
 
 
@@ -77,7 +77,9 @@ def _stated(group: Sequence[Finding]) -> str:
 
 
 def _advice(group: Sequence[Finding]) -> Message:
-    keys = list(dict.fromkeys(each.key for each in group))[:_MOST_NOTES]
+    keys = list(dict.fromkeys(each.key for each in group))
+    # Too many to list are accepted by the name of their check.
+    keys = keys if len(keys) <= _MOST_KEYS else [group[0].check]
     remedy = Message(" ", group[0].remedy) if group[0].remedy else ""
     return Message(remedy, " To take it as it is, give ", Setting("accept", keys), ".")
 

@@ -29,6 +29,8 @@ CHECK_THE_FEED = "Check the weather feed."
 _MOST_SPOILT = 0.1
 #: With this many different values, a run cannot repeat an earlier one by chance.
 _RICH_RUN = 30
+#: A day with this many different values has a real ensemble's spread.
+_SPREAD = 10
 #: How many standard errors below the climate a run may lie; and where m/s are suspected anyway.
 _CALMEST, _CALMEST_IF_SUSPECT = 3.5, 1.0
 
@@ -138,6 +140,7 @@ def sound_runs(
         _blank_zeros(runs, name)
     for name in runs.winds[:1]:
         _mark_repeats(runs, name, earlier)
+        _mark_filled_days(runs, name)
     return runs
 
 
@@ -169,6 +172,25 @@ def _mark_repeats(runs: ScreenedRuns, name: str, earlier: Sequence[pd.DataFrame]
     runs.mark(frozen, "frozen", text, CHECK_THE_FEED)
     text = f"The weather run has one {name!r} for every member and day."
     runs.mark(flat, "frozen", text, CHECK_THE_FEED)
+
+
+def _mark_filled_days(runs: ScreenedRuns, name: str) -> None:
+    """Mark the days that are a copy of the day before, or whose members have lost their spread."""
+    values, cell, member = runs.values[name], runs.cell, runs.frame["member"].to_numpy()
+    order = np.lexsort((values, cell))
+    is_new = np.append(True, (np.diff(cell[order]) != 0) | (np.diff(values[order]) > 0))
+    distinct, sizes = np.bincount(cell[order], is_new)[cell], np.bincount(cell)[cell]
+    leads, has_spread = runs.frame["lead_hours"].to_numpy(), distinct >= _SPREAD
+    order, copied = np.lexsort((leads, member, runs.run)), np.zeros(len(values))
+    follows = (np.diff(runs.run[order]) == 0) & (np.diff(member[order]) == 0)
+    copied[order[1:]] = follows & (np.diff(values[order]) == 0)
+    text = f"The weather run repeats each member's {name!r} of the day before."
+    runs.mark(has_spread & (runs.mean(copied, cell) > 0.9), "frozen", text, CHECK_THE_FEED)
+    # At the start of a run, the members may not have parted yet.
+    alike = (distinct == 1) & (sizes >= _SPREAD) & (leads >= 12) & ~np.isnan(values)
+    text = f"All members have the same {name!r} on this day, so it seems filled in or capped."
+    others_differ = runs.mean(has_spread.astype(float), runs.run) > 0
+    runs.mark(alike & others_differ, "frozen", text, CHECK_THE_FEED)
 
 
 def _sorted_runs(keys: pd.DataFrame, values: Floats) -> Iterator[tuple[str, Rows, Floats]]:
