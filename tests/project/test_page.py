@@ -168,8 +168,10 @@ def test_an_old_runs_track_record_is_that_of_verify(folder, run_cli):
     assert facts["ages"]["log"]["date"] == "2021-01-28" and facts["ages"]["weather_run"]["old"]
     assert facts["total"]["median"] == facts["network"][3]["median"] > 0
     assert facts["record_head"] in read(folder, "html")
-    later = ["report", folder, "--now", "2021-02-02T07:00", "-o", folder / "later.html"]
-    assert "No forecast for today" in run_cli(*later, status=3).stdout
+    again = ["report", folder, "-o", folder / "again.html", "--now"]
+    printed = run_cli(*again, "2021-02-02T07:00", status=3).stdout
+    assert "No forecast for today" in printed and "out of date: it was issued on Fri 29" in printed
+    assert "use --as-of" in run_cli(*again, "2021-01-28T07:00", status=2).output
 
 
 def test_a_page_with_nothing_new_gets_a_new_time_only_after_an_hour(folder, monkeypatch):

@@ -69,7 +69,7 @@ def test_a_doubt_is_said_first_and_is_never_green(gale):
 def test_past_days_are_set_aside_and_stay_in_the_json(small_model):
     report = network_report(small_model, storm_members(FOUR), now="2025-02-13T07:00Z")
     assert report.board.headline == "Amber in Coldwick and Dunborough on Thu 13 Feb."
-    assert "RED" not in printed(report)
+    assert "RED" not in printed(report) and "is 3 days old" in printed(report)
     ahead, _, behind = report.html().partition("Days that are past: Mon 10 Feb to Wed 12 Feb")
     assert "Wed</b>" not in ahead and "Wed</b>" in behind
     _, districts = facts_of(report)
@@ -162,18 +162,19 @@ def test_customers_and_the_backlog_reach_the_page_the_json_and_the_terminal(smal
         pd.DataFrame({"date": pd.date_range(START, periods=5), "median": [0, 5, 900, 700, 400]}),
         how="cross",
     )
-    ranges = keys.assign(low=0, high=2000)
+    ranges = keys.assign(low=0, high=2_000_000)
     clearing = keys[["district"]].drop_duplicates()
     clearing = clearing.assign(open=31, open_is_estimated=False, crews=8, clears=START + 9 * DAY)
     work = Workload(ranges, ranges.assign(crews_to_clear=77), clearing.assign(clears_late=pd.NaT))
     report = network_report(small_model, storm_members(FOUR), more={"work": work})
     facts, districts = facts_of(report)
     for day in (facts["network"][2], districts["Ashford"]["days"][2]):
-        assert day["customers"] == day["backlog"] == {"low": 0, "median": 900, "high": 2000}
+        assert day["customers"] == day["backlog"] == {"low": 0, "median": 900, "high": 2_000_000}
         assert day["crews_to_clear"] == 77 != day["crews"]
     assert facts["clearing"]["clears"] == "2025-02-19T00:00:00"
     for text in (printed(report), report.html()):
-        assert "The most lose supply on Wed 12 Feb: 900" in text and "77 crews" in text
+        assert "The most lose supply on Wed 12 Feb: 900, and likely 0 to 2,000,000" in text
+        assert "77 crews" in text
         assert "Likely clear: Wed 19 Feb at the earliest. This is arithmetic on your rate" in text
 
 

@@ -71,8 +71,11 @@ def review_report(project: Project | PathLike, day: str) -> Report:
     # The page stood all day, but one that was issued on that day keeps its own window.
     is_of_the_day = known.today.normalize() == date
     today = known.today if is_of_the_day else date
+    settings = page_settings(known)
+    if settings.crews:
+        banner += " The crews are for each day's new faults alone, as the record keeps no backlog."
     settings = replace(
-        page_settings(known),
+        settings,
         banner=f"{banner} {project.settings.banner}".strip(),
         notes=[*header.warnings, *notes.warnings],
         shortfalls=[*header.shortfalls, *notes.shortfalls],

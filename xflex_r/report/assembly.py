@@ -12,8 +12,10 @@ import pandas as pd
 from xflex_r.report.answers import workload
 from xflex_r.report.answers.crews import Crews
 from xflex_r.report.board import expiry_of
+from xflex_r.report.freshness import SHELF_LIFE
 from xflex_r.report.issue_time import IssueTime, window_of
 from xflex_r.report.page import Report
+from xflex_r.report.phrases import zoned_time
 from xflex_r.schema.days import Days
 from xflex_r.schema.districts import ByDistrict
 
@@ -142,12 +144,16 @@ def assemble(
 
 
 def seen_at(report: Report, moment: pd.Timestamp) -> Report:
-    """Return the report as it reads at a later moment. Days that are all over are a shortfall."""
+    """Return the report as it reads at a later moment. To be out of date is a shortfall."""
     if report.board is None:
         return report
     issued = report.issued or IssueTime(moment, window=window_of(report.board.dates))
     today = replace(issued, moment=moment.tz_convert(issued.moment.tzinfo)).today
-    later = report if today == report.today else replace(report, today=today)
-    if later.board and (expired := expiry_of(later.board)):
-        return replace(later, shortfalls=[expired, *later.shortfalls])
+    # The backlog starts from the faults that were open at the time of issue.
+    later = report if today == report.today else replace(report, today=today, backlogs=ByDistrict())
+    said = [expiry_of(later.board)] if later.board else []
+    if moment >= issued.moment + SHELF_LIFE:
+        said.append(f"This forecast is out of date: it was issued on {zoned_time(issued.moment)}.")
+    if any(said):
+        return replace(later, shortfalls=[*filter(None, said), *later.shortfalls])
     return later

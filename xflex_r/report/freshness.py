@@ -10,7 +10,7 @@ from xflex_r.report.board import Board
 from xflex_r.report.issue_time import DAY, IssueTime, window_of
 
 #: A daily job has replaced the page by then, even if it is somewhat late.
-_SHELF_LIFE = DAY + pd.Timedelta(hours=2)
+SHELF_LIFE = DAY + pd.Timedelta(hours=2)
 
 
 class Freshness(NamedTuple):
@@ -37,6 +37,6 @@ def freshness(issued: IssueTime | None, clock: IssueTime | None, board: Board | 
         clock = IssueTime(
             board.base_time.tz_localize("UTC"), window=window_of(dates), is_given=True
         )
-    expires = issued.moment + _SHELF_LIFE if issued else clock.moment + 2 * DAY
+    expires = issued.moment + SHELF_LIFE if issued else clock.moment + 2 * DAY
     spans = {date: (clock.start_of(date), clock.start_of(date + clock.window)) for date in dates}
     return Freshness(clock.moment, expires, clock.is_given, spans)

@@ -33,6 +33,8 @@ _VARIABLES = {
 _STATISTICS = {"max": "Highest", "min": "Lowest", "mean": "Mean", "sum": "Total"}
 _SPOKEN = {"ws10_max": "wind", "fg10_max": "gusts", "tp_sum": "rain"}
 _LARGEST_SHOWN = 999_999
+#: A large network can lose millions of customers.
+MOST_CUSTOMERS = 999_999_999
 
 
 def percent(chance: float) -> str:
@@ -40,21 +42,21 @@ def percent(chance: float) -> str:
     return "<1%" if chance <= 0.005 else ">99%" if chance >= 0.995 else f"{chance:.0%}"
 
 
-def count(value: float) -> str:
+def count(value: float, most: int = _LARGEST_SHOWN) -> str:
     """Write a number of faults. A heavy tail can give more than is worth reading."""
-    return f"{value:,.0f}" if value <= _LARGEST_SHOWN else f">{_LARGEST_SHOWN:,}"
+    return f"{value:,.0f}" if value <= most else f">{most:,}"
 
 
-def count_range(low: float, high: float) -> str:
-    return count(low) if low == high else f"{count(low)}\N{EN DASH}{count(high)}"
+def count_range(low: float, high: float, most: int = _LARGEST_SHOWN) -> str:
+    return "\N{EN DASH}".join(dict.fromkeys(count(each, most) for each in (low, high)))
 
 
-def likely(counts: Sequence[float] | None) -> str:
+def likely(counts: Sequence[float] | None, most: int = _LARGEST_SHOWN) -> str:
     """Write a low, a median and a high count as the median and its range."""
     if counts is None:
         return "unknown"
     low, median, high = counts
-    return f"{count(median)} ({count_range(low, high)})"
+    return f"{count(median, most)} ({count_range(low, high, most)})"
 
 
 def number(value: object, *, whole: bool = False) -> str:

@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from xflex_r.report import phrases
+from xflex_r.report.answers.ages import run_age
 from xflex_r.report.board import Board, headline_of, mark_of, warnings_of
 from xflex_r.report.rows import Cell, Likely, Row, Total, crews_shown
 
@@ -81,6 +82,9 @@ def _opening(board: Board) -> list[str]:
             for each in warned
         ]
     lines += [board.news, board.outcome, f"Weather forecast of {board.issued}"]
+    if board.today is not None:
+        age = run_age(board.base_time, board.today, chosen=board.run_is_chosen)
+        lines.append(age.text * age.is_old)
     if board.behind:
         lines.append(f"Past, and not shown: {phrases.in_words(board.behind.days, 5)}.")
     return list(filter(None, lines))

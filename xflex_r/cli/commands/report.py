@@ -128,7 +128,13 @@ def _of_project(path: Path, as_of: str | None, now: str | None) -> Report:
     issued = report.issued
     if now is None and (issued is None or issued.is_given):
         return report
-    return seen_at(report, _moment(now, issued.moment.tzinfo if issued else None))
+    moment = _moment(now, issued.moment.tzinfo if issued else None)
+    if now is not None and issued and moment < issued.moment:
+        raise click.UsageError(
+            f"--now is before the run's time of issue, {issued.moment:%Y-%m-%d %H:%M %Z}. For the "
+            "page of an earlier day, use --as-of."
+        )
+    return seen_at(report, moment)
 
 
 def _moment(now: str | None, zone: tzinfo | None) -> pd.Timestamp:

@@ -24,9 +24,10 @@ def answers(
         yield Answer("In all", total_of(board), "network")
     if days := {n: d for n in board.dates if (d := customers.get(NETWORK, {}).get(n))}:
         date, most = max(days.items(), key=lambda each: each[1].median)
+        low, median, high = (phrases.count(each, phrases.MOST_CUSTOMERS) for each in most)
         text = (
             f"The most lose supply on {board.days[board.dates.index(date)]}: "
-            f"{phrases.count(most.median)}, and likely {_range(most.low, most.high)}."
+            f"{median}, and likely {low} to {high}."
         )
         lacking = " Some days are not known." * (len(days) < len(board.dates))
         yield Answer("Customers", text + lacking, "customers")

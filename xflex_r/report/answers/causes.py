@@ -71,7 +71,7 @@ class Explanation:
 
     @property
     def sentence(self) -> str:
-        text = "No weather stands out: the model expects about this on an ordinary day."
+        text = "None of the district's own weather stands out."
         if self.drivers:
             text = f"Driven by {'; and by '.join(map(str, self.drivers))}."
         if self.weather_share is None:
@@ -197,4 +197,6 @@ def _drivers(
             rank, rarity = days.rarity(name, value) if days else (None, "")
             high = value if math.isnan(high) else high
             driver = driver._replace(value=value, high=high, rank=rank, rarity=rarity)
+            if rank is not None and rank < 0.5 and has_role(name, "wind"):
+                continue  # A calm is no cause of faults, whatever the fitted curve does there.
         yield driver

@@ -18,7 +18,10 @@ def sections(facts: Facts) -> Iterator[Section]:
     districts, note = listed(board)
     names = [NETWORK] * (len(board.rows) > 1) + [row.district for row in districts]
     rows = [
-        (name or WHOLE_NETWORK, [phrases.likely(days.get(date)) for date in board.dates])
+        (
+            name or WHOLE_NETWORK,
+            [phrases.likely(days.get(date), phrases.MOST_CUSTOMERS) for date in board.dates],
+        )
         for name in names
         for days in [facts.customers.get(name, {})]
     ]

@@ -83,7 +83,8 @@ def _outlook(facts: Facts, board: Board, row: Row, cells: dict[int, Cell]) -> st
     if cell.chances:
         said.append(f"Chance of red: {phrases.percent(cell.chances['red'])}.")
     if lost := facts.customers.get(row.district, {}).get(board.dates[day]):
-        said.append(f"Customers who lose supply on that day: {phrases.likely(lost)}.")
+        customers = phrases.likely(lost, phrases.MOST_CUSTOMERS)
+        said.append(f"Customers who lose supply on that day: {customers}.")
     if row.total and len(board.dates) > 1:
         said.append(f"In all, up to {board.days[-1]}: {_likely(row.total)}.")
     return " ".join(said)
