@@ -12,9 +12,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from xflex_r import from_r
 from xflex_r.audit import audit_model
 from xflex_r.errors import FitTimeoutError, SetupError
 from xflex_r.model.training_data import TrainingData
+
+pytestmark = pytest.mark.slow
 
 
 def outcomes(audit):
@@ -58,6 +61,18 @@ def test_calibrated_districts_are_verified_in_any_order_of_districts(network):
     audit = audit_model(models, days.sort_values("date", kind="stable"), jobs=1)
     assert audit.passed, audit
     assert {each.district for each in audit.findings if each.check == "refit: whole"} == set(models)
+
+
+def test_a_shape_with_covariates_is_verified(plain):
+    model, days = plain
+    audit = audit_model(model.clone(shape="~ rain").fit_quietly(days, bulk=model.bulk_), days)
+    assert audit.passed, audit
+
+
+def test_a_model_from_r_is_verified_within_the_wide_limits(plain, tmp_path):
+    plain[0].to_r(tmp_path / "fit.rds", plain[1])
+    audit = audit_model(from_r(tmp_path / "fit.rds"), plain[1])
+    assert audit.passed and "imported" in " ".join(audit.caveats), audit
 
 
 def test_a_bulk_shared_with_other_levels_refits_exactly(plain):

@@ -12,6 +12,7 @@ from xflex_r.audit import audit_model, export_model
 from xflex_r.errors import InputError
 from xflex_r.storage import to_json
 
+pytestmark = pytest.mark.slow
 EVERY_DAY = stormy_days(210).assign(district="Long")
 NEW = stormy_days(200, mean=20, seed=1).assign(district="New")[140:]
 DAYS = pd.concat([EVERY_DAY[:200], NEW], ignore_index=True)

@@ -14,6 +14,7 @@ from xflex_r.audit import Audit, Finding, audit_model, check_model, handover
 from xflex_r.distributions import Spliced
 from xflex_r.errors import InputError
 
+pytestmark = pytest.mark.slow
 DAYS = synthetic_days()[:40]
 
 
@@ -70,7 +71,6 @@ def test_a_method_without_a_second_implementation_is_never_passed(plain, monkeyp
     assert (last.check, last.status) == ("plain Python", "skipped")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "terms",
     [

@@ -10,6 +10,8 @@ from xflex_r import DistrictModels
 from xflex_r.audit import export_model
 from xflex_r.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def replayed(plain, runaway, network, altered, tmp_path_factory):
@@ -23,6 +25,7 @@ def replayed(plain, runaway, network, altered, tmp_path_factory):
     singles = {
         "Plain": plain,
         "Runaway": runaway,
+        "Shaped": (plain[0].clone(shape="~ rain").fit_quietly(plain[1]), plain[1]),
         "Tampered": (altered(plain[0], tamper), plain[1]),
     }
     models = {**network[0], **{name: model for name, (model, _) in singles.items()}}
@@ -48,6 +51,10 @@ def test_both_methods_refit_identically(replayed, network):
         assert reports[name].count("identical: ") == (1 if name == "NA" else 3)
 
 
+def test_a_shape_with_covariates_is_repeated(replayed):
+    assert "DIFFERENT" not in replayed[2]["Shaped"] and "shape" in replayed[2]["Shaped"]
+
+
 def test_a_repaired_tail_is_explained_and_confirmed_in_r(replayed):
     folder, _, reports = replayed
     assert "DIFFERENT" not in reports["Runaway"]
@@ -59,7 +66,7 @@ def test_changed_numbers_and_versions_fail(replayed):
     _, done, reports = replayed
     failing = [line.split("  ")[1] for line in reports["Tampered"].split("\n") if "DIFFER" in line]
     assert failing == ["qgam", "quantiles", "log scale"]
-    assert done.returncode == 1 and "4 of 5 models agree" in done.stdout
+    assert done.returncode == 1 and "5 of 6 models agree" in done.stdout
 
 
 def test_the_fits_are_r_objects_and_users_text_stays_text(replayed, network):

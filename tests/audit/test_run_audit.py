@@ -12,7 +12,7 @@ from support import CHECKOUT
 
 import xflex_r
 from xflex_r.audit import audit_model
-from xflex_r.project import audit_run, graph, run_project
+from xflex_r.project import audit_run, graph, replay_project, run_project
 from xflex_r.project.audit.issue import audit_issue, export_issue
 from xflex_r.project.audit.run_folder import Options, run_findings
 from xflex_r.project.engine.step import Step, Work
@@ -86,6 +86,11 @@ def test_a_run_that_withholds_doubted_days_is_verified_and_exported(moved, tmp_p
     assert (audit := audit_run(moved)).passed, audit
     export_issue(max(moved.glob("run/record/*/*.parquet")), tmp_path / "export")
     assert recompute(tmp_path / "export").returncode == 0
+
+
+def test_a_replay_is_verified(moved):
+    ((_, run),) = replay_project(moved, "2021-03-26", at="07:00", jobs=1)
+    assert (audit := audit_run(run.folder)).passed, audit
 
 
 def test_the_verdict_says_that_the_evaluation_rests_on_its_hash(formulas):

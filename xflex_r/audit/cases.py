@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from xflex_r.audit.differences import between_stored
 from xflex_r.audit.findings import Finding, counted, within
 from xflex_r.audit.handover import content_of
-from xflex_r.audit.inputs import Case, days_of, formula_cases, not_the_rows
+from xflex_r.audit.inputs import Case, days_of, formula_cases, not_the_rows, regressions_of
 from xflex_r.audit.plain.stored import Stored
 from xflex_r.audit.refit import TIGHT, WIDE
 from xflex_r.audit.versions import same_numpy
@@ -31,20 +31,20 @@ def cases(model: Model, frame: pd.DataFrame) -> list[Case]:
     """Return a case for each district that has a model, given the table that it was fitted on."""
     if not isinstance(model, AutoForecast):
         return formula_cases(model, frame)
-    spreads, saved = model.regressions_, content_of(model)["auto"]
+    spreads, saved = regressions_of(model), content_of(model)["auto"]
     with threadpool_limits(1), progress("Refitting expected counts"):
         try:
             again, rows = refit_expected(model, frame)
         except (InputError, FitError) as error:
             failed = not_the_rows(error)
             return [Case(model.by and name, each, [failed], None) for name, each in spreads.items()]
-    fitted, rows = ByDistrict(again["fitted"]), ByDistrict(rows)
+    fitted, rows_of = ByDistrict(again["fitted"]), ByDistrict(rows)
     found = []
     for name, spread in spreads.items():
         try:
             own = {**fitted.require(name, "The table"), "terms": again["recipe"]}
             kept = {**saved["fitted"][name], "terms": saved["recipe"]}
-            case = _automatic_case(spread, kept, own, rows[name])
+            case = _automatic_case(spread, kept, own, rows_of[name])
         except (InputError, FitError) as error:
             case = Case(None, spread, [not_the_rows(error)], None)
         found.append(replace(case, district=model.by and name))

@@ -45,7 +45,7 @@ def check_forecast(
         rows,
         forecast.combination,
         forecast.source,
-        weights=weights and weights.table.to_dict("list"),
+        weights=weights.table.to_dict("list") if weights else None,
     )
     try:
         handover.add_mgcv_matrices(sources.model, lambda: list(cells(sources)))

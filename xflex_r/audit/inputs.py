@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -49,10 +49,15 @@ def fitted_rows(
         yield screened
 
 
+def regressions_of(model: Model) -> Mapping[str, XFlexForecast]:
+    """Return each district's fit in R as the estimator that it is, so that it can be refitted."""
+    return cast("Mapping[str, XFlexForecast]", model.regressions_)
+
+
 def formula_cases(model: Model, frame: pd.DataFrame) -> list[Case]:
     """Return the case of a model that R fitted on the table's own rows, or each district's."""
     rows, found = model.rows_by_district(frame), []
-    for name, each in model.regressions_.items():
+    for name, each in regressions_of(model).items():
         own = frame.iloc[rows.get(name, [])]
         findings, training = _confirmed(each, own)
         found.append(Case(model.by and name, each, findings, training, days_of(own, training)))

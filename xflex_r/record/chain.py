@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -69,9 +70,14 @@ def read_chain(path: Path) -> list[Link]:
     Raises:
         ModelFileError: a line is no link, or does not follow from the line before.
     """
+    return list(_parsed(path, path.read_text("ascii", errors="replace"))) if path.is_file() else []
+
+
+# A run asks for the chain several times.
+@lru_cache(maxsize=1)
+def _parsed(path: Path, text: str) -> list[Link]:
     links: list[Link] = []
-    lines = path.read_text("ascii", errors="replace").splitlines() if path.is_file() else []
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(text.splitlines(), 1):
         if not _LINE.fullmatch(line):
             raise damaged(path, f"line {number} is not a link")
         link = Link(*line.split())

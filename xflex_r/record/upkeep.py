@@ -51,12 +51,16 @@ def mend(record: Record, copies: Iterable[Path], last_head: str | None) -> None:
                 f"The record in {record.folder} no longer holds the head {last_head} of the last "
                 "run. Issues have been removed or changed, or it is another record."
             )
-        # Twice, because a damaged issue does not say which parts it has.
-        for _ in range(2):
-            for path, digest in find_damage(record).items():
-                if digest in by_hash:
-                    restore(by_hash[digest], path)
-        if lost := [path.relative_to(record.folder).as_posix() for path in find_damage(record)]:
+        damage = find_damage(record)
+        # An issue that has been mended may show that one of its parts is damaged too.
+        while mendable := [path for path, digest in damage.items() if digest in by_hash]:
+            for path in mendable:
+                restore(by_hash[damage[path]], path)
+            by_hash = {
+                digest: path for digest, path in by_hash.items() if digest not in damage.values()
+            }
+            damage = find_damage(record)
+        if lost := [path.relative_to(record.folder).as_posix() for path in damage]:
             warn(
                 f"Missing or changed in the record at {record.folder}: {listing(lost)}. This run "
                 "has no copy, so restore from a backup. xflex-r audit checks the whole record."

@@ -108,6 +108,7 @@ def run_findings(path: Path, options: Options) -> Iterator[Finding]:
     yield from files.findings()
     if not is_finished(manifest):
         yield Finding("run", "skipped", "The run did not finish. Use xflex-r run.")
+        yield from _record_findings(results, project, options.head)
         return
     try:
         model, training = results.model, _training(results)
@@ -260,7 +261,6 @@ def _record_findings(
 def _own_issue_difference(results: Results, record: Path) -> str:
     """Say how the run's issue in the record differs from the run, if it does."""
     manifest = results.manifest
-    assert manifest.known is not None
     try:
         digest = file_sha256(manifest.folder / names.ISSUE)
         links = chain.read_chain(record / chain.CHAIN)
@@ -270,8 +270,6 @@ def _own_issue_difference(results: Results, record: Path) -> str:
         if link in chain.retired(links):
             return ""
         issue = Issue(record / link.name, pd.NaT)
-        if issue.cells()["issued"].max() > pd.Timestamp(manifest.known.moment):
-            return "its issue is dated after the run"
         kept, own = issued_of(issue), _issued(results)
         both = [
             {

@@ -94,8 +94,10 @@ class Redoing:
         with TemporaryDirectory() as scratch:
             self._scratch = Path(scratch).resolve() / "run"
             self._scratch.mkdir()
-            if (downloads := self.manifest.folder / names.DOWNLOADS).exists():
-                (self._scratch / names.DOWNLOADS).symlink_to(downloads, target_is_directory=True)
+            # The lists of downloads give paths from the run folder, which a replay's is inside.
+            beside = self._scratch if self.occasion.is_live else self._scratch.parent
+            if (downloads := self.known.project.run_folder / names.DOWNLOADS).exists():
+                (beside / names.DOWNLOADS).symlink_to(downloads.resolve(), target_is_directory=True)
             yield from self._findings()
 
     def _findings(self) -> Iterator[Finding]:
@@ -230,11 +232,7 @@ class Redoing:
         for text in shortfalls:
             if without_folders(text) not in shown:
                 found["The page"] = Difference(float("inf"), f"it leaves out the notice {text!r}")
-        return max(
-            found.items(),
-            key=lambda each: (each[1].gap > TIGHT.parameters, not each[1].is_drawn, each[1].gap),
-            default=("", Difference()),
-        )
+        return max(found.items(), key=lambda each: _gravity(each[1]), default=("", Difference()))
 
     def _page_shortfalls(self) -> list[str]:
         return self.manifest.steps["report"].shortfalls if "report" in self.manifest.steps else []
