@@ -24,7 +24,10 @@ from xflex_r.schema.districts import ByDistrict
 from xflex_r.storage import PathLike
 
 #: What a file that has been altered can make the code that reads it raise.
-DAMAGE = (XFlexError, OSError, ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
+DAMAGE = (
+    *(XFlexError, OSError, ValueError, LookupError, TypeError, AttributeError, ArithmeticError),
+    pd.errors.InvalidIndexError,
+)
 _NOT_OF_THE_FORECAST = [
     "issued",
     "reason",
