@@ -103,7 +103,8 @@ def test_every_change_to_a_kept_issue_is_caught_though_the_chain_is_forged(autom
                 needs_head.append(column)
                 assert audit_issue(path, head=last.head).verdict == "failed"
     print("kept issue:", len(cases), "columns; only the head shows", needs_head)
-    assert set(needs_head) <= {"amber", "red", "green_rule", "red_rule"}
+    # The lead time is an input, and a slight change in it can leave the same forecast.
+    assert set(needs_head) <= {"lead_hours"}
     chain.write_chain(record / chain.CHAIN, links)
     assert audit_issue(path, head=last.head).passed
 
