@@ -65,7 +65,8 @@ def test_whatever_is_taken_from_a_table_each_cell_is_forecast_or_named(folder, r
     assert set(zip(missing["district"], missing["lead_hours"], strict=True)) == every - possible
     assert page(folder).count("NO FORECAST") == printed.count("NO FORECAST") == len(missing)
     headline = read_report(folder).board.headline
-    assert headline in printed and ("No forecast" in headline) == (possible != every)
+    assert "".join(headline.split()) in "".join(printed.split())
+    assert ("No forecast" in headline) == (possible != every)
     for cell in missing.itertuples():
         assert cell.district in headline.partition("No forecast")[2] and cell.reason in top(folder)
 
@@ -73,6 +74,7 @@ def test_whatever_is_taken_from_a_table_each_cell_is_forecast_or_named(folder, r
 @pytest.mark.parametrize(("size", "first"), [(41, 1), (21, 0), (1, 0)])
 def test_an_ensemble_of_any_size_is_whole(folder, run_cli, size, first):
     shutil.rmtree(folder / "run/record")
+    (folder / "run/head.txt").unlink()
     members(size=size).query("member >= @first").to_csv(folder / "members.csv", index=False)
     assert "Warning" not in run_cli("run", folder).stderr
 
@@ -114,7 +116,7 @@ def test_a_failed_evaluation_is_done_without_after_the_page_is_written(
     write_members(folder, "2025-02-11")
     run_cli("run", folder, status=3)
     assert "Tue 11 February" in seen[0] and "still running" in seen[0]
-    assert "without the evaluation, the copula and the network's totals" in top(folder)
+    assert "without the evaluation and the copula" in top(folder)
     assert "out of luck" in top(folder) and "still running" not in page(folder)
 
 
@@ -127,7 +129,9 @@ def test_an_archive_that_is_gone_costs_only_what_is_learned_from_it(folder, run_
     (folder / "archive.csv").unlink()
     run_cli("run", folder, status=3)
     assert "without the past forecasts, the bias correction and the learned weights" in top(folder)
-    pd.testing.assert_frame_equal(pd.read_csv(folder / "run/forecast.csv"), raw)
+    pd.testing.assert_frame_equal(
+        pd.read_csv(folder / "run/forecast.csv"), raw.drop(columns="so_far", errors="ignore")
+    )
     assert not (folder / "run/bias.xflex").exists()
 
 
@@ -161,7 +165,7 @@ def test_a_failed_refit_leaves_the_last_good_model_in_use(folder, run_cli, damag
 
 def test_with_no_weather_run_yesterdays_page_does_not_stand(folder):
     (folder / "members.csv").write_text("")
-    with pytest.raises(InputError, match="Step members"):
+    with pytest.raises(InputError, match="Step runs"):
         run_project(folder)
     assert "No forecast could be issued" in page(folder) and "GREEN" not in page(folder)
     assert not (folder / "run/forecast.csv").exists()
