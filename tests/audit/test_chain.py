@@ -96,6 +96,11 @@ def test_a_forged_chain_is_shown_by_the_later_issues_or_by_the_head(record):
     assert "run's own head" in troubles(record, own_head=head)
 
 
+def test_a_file_under_another_name_is_caught(record):
+    shutil.copyfile(issues(record)[0], record / "2024/late.parquet")
+    assert "failed: Not an issue" in troubles(record) and "2024/late.parquet" in troubles(record)
+
+
 def test_an_added_issue_and_an_edited_or_lost_chain_are_caught(record):
     shutil.copyfile(issues(record)[0], record / "2024/20241220T0000Z-0001.parquet")
     assert "Not in the record's chain" in troubles(record)

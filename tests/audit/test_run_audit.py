@@ -111,6 +111,12 @@ def test_a_released_project_is_never_failed(release, tmp_path):
     )
 
 
+def test_the_first_new_run_of_a_released_project_is_never_failed(tmp_path):
+    folder = copied(CHECKOUT / "tests/released/5493b21/project", tmp_path)
+    run_project(folder, jobs=1, now="2025-02-10 07:00")
+    assert (audit := audit_run(folder, refit=False)).verdict == "incomplete", audit
+
+
 def invent_calm(stored):
     record = stored["auto"]["fitted"]["North"]["record"]
     record["days"] += [record["days"][-1] + ahead for ahead in range(1, 61)]

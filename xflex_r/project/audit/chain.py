@@ -44,6 +44,8 @@ def chain_findings(
     gone = chain.retired(links)
     due = gone - chain.retired(links[:-1]) if is_retired else set(links) - gone
     faults = _faults(folder, links, issues, set() if only else due)
+    if not only and (strays := _strays(folder, issues)):
+        faults["Not an issue, though readers of the folder would take it for one"] = strays
     if own_head and own_head not in {link.head for link in links}:
         faults["The chain does not hold the run's own head"] = [own_head]
     for what, names in faults.items():
@@ -106,6 +108,18 @@ def _faults(
         "Not issued after what the chain now has before it": moved,
     }
     return {what: sorted(names) for what, names in faults.items() if names}
+
+
+def _strays(folder: Path, issues: Sequence[Issue]) -> list[str]:
+    """Return the other files that pandas or DuckDB would read with the issues."""
+    others = set(filter(Path.is_file, folder.rglob("*"))) - {issue.path for issue in issues}
+    names = (path.relative_to(folder) for path in others)
+    return sorted(
+        name.as_posix()
+        for name in names
+        if name.match("*/*.parquet") or not any(part[0] in "._" for part in name.parts)
+        if not name.name.startswith(".")
+    )
 
 
 def _retirement(links: Sequence[Link], gone: set[Link], heads: Sequence[str]) -> Finding:

@@ -83,7 +83,7 @@ def look_back(job: Job) -> Work | None:
             held = pd.DataFrame(columns=["issue"])
         new = [wanted[name] for name in wanted.keys() - set(held["issue"].unique())]
         tables = [each for each in (held, *readable(new, _summary)) if len(each)]
-        past = pd.concat(tables)
+        past = pd.concat(tables).reindex(columns=[*_PAST_COLUMNS, "issue"])
         past = past.sort_values(["issue", "district", "date"], ignore_index=True)
         counts = Days(known_counts(job), "the counts")
         write_table(past.assign(faults=counts_at(past, counts)), output)
