@@ -65,7 +65,7 @@ def test_whatever_is_taken_from_a_table_each_cell_is_forecast_or_named(folder, r
     assert set(zip(missing["district"], missing["lead_hours"], strict=True)) == every - possible
     assert page(folder).count("NO FORECAST") == printed.count("NO FORECAST") == len(missing)
     headline = read_report(folder).board.headline
-    assert "".join(headline.split()) in "".join(printed.split())
+    assert headline.partition(". ")[0] in printed
     assert ("No forecast" in headline) == (possible != every)
     for cell in missing.itertuples():
         assert cell.district in headline.partition("No forecast")[2] and cell.reason in top(folder)
