@@ -19,7 +19,7 @@ import pandas as pd
 from xflex_r.errors import XFlexWarning
 from xflex_r.project import replay_project, verify_project
 
-DAYS, ZONE, LEADS, MEMBERS = "2022-09-15..2023-02-14", "America/Halifax", 5, 21
+DAYS, ZONE, LEADS, MEMBERS = "2022-09-15..2023-01-21", "America/Halifax", 5, 21
 PROJECT = f"""
 timezone = "{ZONE}"
 [faults]

@@ -99,7 +99,7 @@ def regress(
     def loss(candidate: Floats, variance: Floats) -> float:
         squares = (sample.response - log_total(causes.logs(candidate))) ** 2 / variance
         misfit = _ROBUSTNESS**2 * np.sqrt(1 + squares / _ROBUSTNESS**2)
-        return np.sum(weight * misfit) + penalty @ (candidate - prior.mean) ** 2 / 2
+        return float(np.sum(weight * misfit) + penalty @ (candidate - prior.mean) ** 2 / 2)
 
     variance = None
     for step in range(_STEPS):

@@ -44,7 +44,8 @@ class Site:
     def to_dict(self) -> dict[str, Any]:
         """Return the site as plain data, with only the last days' weather."""
         history = self.past.history
-        days, values = (each[-_SAVED_WEATHER_DAYS:] for each in self.past.weather)
+        days = self.past.weather.days[-_SAVED_WEATHER_DAYS:]
+        values = self.past.weather.values[-_SAVED_WEATHER_DAYS:]
         weather = np.where(np.isnan(values), None, values)  # type: ignore[call-overload]
         past = _StoredPast(history.days, history.counts.astype(int), history.usual, days, weather)
         return encode({"climate": self.climate, "record": past, "neighbours": self.neighbours})
