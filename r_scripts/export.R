@@ -26,6 +26,8 @@ build_bulk <- function(asked, data) {
   options <- c(asked$options, asked$arg_gam)
   fit <- fit_bulk(formula, data, asked$levels, asked$log_rates, options, asked$err)
   matrix <- qgam::qdo(fit, asked$levels[[1]], predict, type = "lpmatrix")
+  replaces <- length(asked$covariances) > 0 && identical(dim(asked$matrix), dim(matrix)) &&
+    relative_gap(asked$matrix, matrix) < 1e-8
   gaps <- vapply(seq_along(asked$levels), function(at) {
     target <- asked$quantiles[, at]
     level <- fit$fit[[at]]
@@ -34,13 +36,14 @@ build_bulk <- function(asked, data) {
     if (gap > 1e-11) {
       level$coefficients <- level$coefficients + moved_to(target, fitted, matrix)
       level$fitted.values <- level$linear.predictors <- target
+      if (replaces) level$Vp[] <- asked$covariances[[at]]
       fit$fit[[at]] <<- level
     }
     gap
   }, 0)
   note <- paste(
     "qgam's new fit differs from the model's by %.1e. The object has the model's coefficients,",
-    "and the new fit's standard errors."
+    if (replaces) "and its standard errors." else "and the new fit's standard errors."
   )
   list(fit = fit, notes = if (max(gaps) > SAME_FIT) sprintf(note, max(gaps)))
 }
@@ -82,7 +85,7 @@ build_tail <- function(asked, data) {
 build_fit <- function(request) {
   data <- build_frame(request$columns)
   bulk <- build_bulk(request$bulk, data)
-  tail <- if (!is.null(request$tail)) build_tail(request$tail, data)
+  tail <- if (!is.null(request[["tail"]])) build_tail(request$tail, data)
   renamed <- setNames(request$renamed$to, request$renamed$from)
   renamed <- renamed[renamed != names(renamed)]
   others <- if (request$method != "paper") {

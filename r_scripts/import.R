@@ -138,6 +138,11 @@ plain_columns <- function(table) {
 describe_rows <- function(models, response) {
   variables <- frame_variables(models)
   summaries <- do.call(c, lapply(models, `[[`, "var.summary"))
+  contrasts <- setdiff(Filter(is.character, unlist(lapply(models, `[[`, "contrasts"), FALSE)), c("contr.treatment", "contr.poly"))
+  if (length(contrasts) > 0) not_importable("it was fitted with ", contrasts[[1]], ". Fit it with R's usual contrasts.")
+  if (is.numeric(summaries[["pi"]]) && diff(range(summaries[["pi"]])) > 0 && is.null(variables[["pi"]])) {
+    not_importable("its column pi cannot be told from R's constant. Give it another name.")
+  }
   names <- unique(unlist(lapply(variables, function(each) all.vars(each$call))))
   names <- setdiff(names, if (is.null(variables[["pi"]])) "pi")
   columns <- lapply(setNames(nm = names), function(name) describe_column(name, variables, summaries[[name]]))

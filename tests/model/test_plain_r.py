@@ -11,6 +11,7 @@ from plain_cases import CASES, DAYS, NEW
 import xflex_r
 from xflex_r import XFlexForecast, rbridge, storage
 from xflex_r.errors import FitError, InputError, SetupError
+from xflex_r.model.formula.covariates import Covariate
 from xflex_r.model.training_data import TrainingData
 from xflex_r.notices import held_back, quietly
 
@@ -145,6 +146,22 @@ def test_r_gets_a_repaired_tail_and_names_that_it_can_take(tmp_path):
     with pytest.raises(InputError, match="not the 400 that the model was fitted on"):
         model.to_r(tmp_path / "other.rds", days[::-1])
     assert not (tmp_path / "other.rds").exists()
+
+
+def test_r_gets_the_models_covariance_where_its_own_fit_differs(tmp_path):
+    settings = {"tail": None, "levels": [0.5], "tail_level": 0.9, "lsig": 1.0}
+    stored = XFlexForecast("faults ~ wind", err=0.3, **settings).fit(DAYS).to_dict()
+    stored["specification"]["err"] = None  # As in an import, since qgam does not keep it.
+    model = XFlexForecast.from_dict(stored)
+    with pytest.warns(UserWarning, match="and its standard errors"):
+        model.to_r(tmp_path / "fit.rds", DAYS)
+    pair = (model, from_r(tmp_path / "fit.rds"))
+    np.testing.assert_allclose(*(each.bulk_.quantiles[1].covariance for each in pair), rtol=1e-9)
+
+
+def test_a_round_number_matches_rs_label_for_it():
+    codes = Covariate("code", "factor", ["2", "1e+05"]).encode(pd.DataFrame({"code": [100000, 2]}))
+    assert codes.tolist() == [1, 0]
 
 
 def test_a_model_that_needs_r_opens_without_it_and_says_so(fitted_case, monkeypatch):

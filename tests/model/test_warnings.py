@@ -10,9 +10,10 @@ import pytest
 from support import CHECKOUT, synthetic_days
 
 from xflex_r import DistrictModels, XFlexForecast, load
+from xflex_r.distributions import Spliced
 from xflex_r.ensemble import predict_table
 from xflex_r.errors import ExtrapolationWarning, XFlexWarning
-from xflex_r.model.extrapolation import outside_causes
+from xflex_r.model.extrapolation import outside_causes, warn_of_crossing
 
 DAYS = synthetic_days()
 
@@ -91,3 +92,9 @@ def test_unpinned_versions_are_repeated_once(small_model, tmp_path):
     assert len(caught) == 1
     for model in (lone, load(tmp_path / "m.xflex")):
         assert model.summary().count("R 9.9.9") == 1
+
+
+def test_quantiles_that_leave_the_bulk_nothing_are_warned_of():
+    dist = Spliced.from_quantiles([[10.4, 10.3], [4.2, 9.0], [0.2, 0.4]], [0.5, 0.9], shape=0.2)
+    with pytest.warns(UserWarning, match="cross or nearly meet in row a,"):
+        warn_of_crossing(dist, pd.DataFrame(index=list("abc")))

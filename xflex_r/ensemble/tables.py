@@ -12,7 +12,7 @@ from xflex_r.distributions import CountDistribution
 from xflex_r.distributions.base import QUANTILE_LEVELS
 from xflex_r.ensemble.bands import BAND_NAMES, DistrictBands, bands_by_row
 from xflex_r.model import Model
-from xflex_r.model.extrapolation import outside_labels, warn_of_extrapolation
+from xflex_r.model.extrapolation import outside_labels, warn_of_crossing, warn_of_extrapolation
 from xflex_r.model.rows import usable_rows
 from xflex_r.model.screening import screened_rows
 from xflex_r.schema.columns import column
@@ -88,6 +88,7 @@ def predict_table(
     forecasts = distribution_table(dist, bands=bands, levels=levels, districts=districts)
     outside = model.outside_range(frame)
     warn_of_extrapolation(outside)
+    warn_of_crossing(dist, frame)
     forecasts["outside_range"] = outside_labels(outside).to_numpy()
     forecasts = with_doubts_shown(forecasts, doubts_of(frame))
     keys = _keys(model, frame).drop(columns=forecasts.columns, errors="ignore")

@@ -15,7 +15,7 @@ from xflex_r.arrays import Floats
 from xflex_r.codec import encode
 from xflex_r.distributions import Spliced
 from xflex_r.errors import FitError, InputError, XFlexWarning
-from xflex_r.model.extrapolation import warn_of_extrapolation
+from xflex_r.model.extrapolation import warn_of_crossing, warn_of_extrapolation
 from xflex_r.model.file_format import write_model
 from xflex_r.model.lookup import DistrictLookup, Part
 from xflex_r.model.member_forecasts import MemberForecasts
@@ -266,6 +266,7 @@ class Model(Parameters, DistrictLookup):
         dist, outside = self._forecast(frame, warn)
         if outside is not None:
             warn_of_extrapolation(outside)
+            warn_of_crossing(dist, frame)
         return dist
 
     def _forecast(self, frame: pd.DataFrame, flag: bool) -> tuple[Spliced, pd.DataFrame | None]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
+from xflex_r.distributions import Spliced
 from xflex_r.errors import ExtrapolationWarning, listing
-from xflex_r.notices import give
+from xflex_r.notices import give, warn
 from xflex_r.schema.columns import name_rows
 
 #: The column of ``outside_range`` for a scale over ``MOST_OVERREACH`` times every fitted one.
@@ -28,7 +29,8 @@ def outside_causes(outside: pd.DataFrame) -> str:
     """
     flagged = list(outside.columns[outside.to_numpy(dtype=bool).any(axis=0)])
     covariates = [name for name in flagged if name != TAIL_SCALE]
-    weather = f"{listing(covariates)} lies outside the training range"
+    verb = "lie" if len(covariates) > 1 else "lies"
+    weather = f"{listing(covariates)} {verb} outside the training range"
     scale = f"tail's scale is over {MOST_OVERREACH} times every fitted one"
     if TAIL_SCALE not in flagged:
         return weather if covariates else ""
@@ -49,6 +51,15 @@ def warn_of_extrapolation(outside: pd.DataFrame) -> None:
         if causes := outside_causes(flags):
             rows = name_rows(flags, flags.to_numpy(dtype=bool).any(axis=1))
             give(ExtrapolationWarning(f"{causes} in {rows}. {meaning}"), stacklevel=3)
+
+
+def warn_of_crossing(dist: Spliced, frame: pd.DataFrame) -> None:
+    """Warn where crossed quantiles have left the bulk nothing, as the paper's sorting can."""
+    if (empty := (dist.bulk_mass == 0) & (dist.threshold >= 1)).any():
+        warn(
+            f"The fitted quantiles cross or nearly meet in {name_rows(frame, empty)}, so the tail "
+            "takes all the probability there. Those forecasts may be far too high.",
+        )
 
 
 def outside_labels(outside: pd.DataFrame) -> pd.Series:

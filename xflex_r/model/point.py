@@ -121,7 +121,8 @@ class PointForecast(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         is_table = type(data) is dict or hasattr(data, "__arrow_c_stream__")
         frame = as_frame(data) if is_table and not isinstance(data, pd.Series) else None
         if frame is not None and all(isinstance(name, str) for name in frame):
-            validation.validate_data(self, frame, reset=reset, skip_check_array=True)
+            if reset or hasattr(self, "model_"):  # A model that came fitted checks its own columns.
+                validation.validate_data(self, frame, reset=reset, skip_check_array=True)
             return frame
         array, needed = (
             validation.validate_data(self, data, reset=reset, ensure_min_samples=1 + reset),

@@ -88,6 +88,10 @@ def request(fit: Regression, frame: pd.DataFrame) -> dict[str, Any]:
             "options": _options(spec.bulk_formula, frame, names),
             "levels": bulk.levels,
             "quantiles": bulk.predict(frame),
+            "matrix": bulk.design.matrix(bulk.design.covariates.encode(frame)),
+            "covariances": [
+                each.covariance for each in bulk.quantiles if each.covariance is not None
+            ],
             **spec.qgam_arguments(bulk.levels),
         },
     }

@@ -144,6 +144,7 @@ class Covariate:
         known = {name_key(level): position for position, level in enumerate(levels)}
         if set(known) == {"false", "true"}:
             known |= {spelling: known[meaning] for spelling, meaning in _BOOLEANS.items()}
+        known = {_as_number(key): position for key, position in known.items()} | known  # R's 1e+05
         keys = [key if (key := name_key(label)) in known else _as_number(key) for label in found]
         for position, label in enumerate(found):
             if keys[position] not in known:
