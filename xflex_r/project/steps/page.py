@@ -120,7 +120,8 @@ def _background(job: Job, report: Report) -> list[Part]:
         check, stored = json.loads(path.read_bytes())
         if check == content_sha256([key, stored]) and not job.force:
             return list(map(Part.from_json, stored))
-    whole = replace(report, sections=job.results.evaluation_sections())
+    # The model as fitted: the latest counts are no part of the key.
+    whole = replace(report, model=job.results.model, sections=job.results.evaluation_sections())
     parts = whole.background_parts()
     write_text(path, to_json([content_sha256([key, parts]), parts]))
     return parts
