@@ -25,7 +25,7 @@ def page(folder):
 
 
 def top(folder):
-    return page(folder).partition("<main")[2].partition('class="headline"')[0]
+    return page(folder).partition("<main")[2].partition("<table")[0]
 
 
 def past_runs(folder, districts=DISTRICTS, runs=40):
@@ -40,7 +40,7 @@ def past_runs(folder, districts=DISTRICTS, runs=40):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_whatever_is_taken_from_a_table_each_cell_is_forecast_or_named(folder, run_cli, seed):
-    rng, table = np.random.default_rng(seed), members("2025-02-11", days=4, wind=1)
+    rng, table = np.random.default_rng(seed), members("2025-02-11", days=4, wind=4)
     write_members(folder, "2025-02-10", days=4)
     run_project(folder)
     for keys in (["member"], ["lead_hours"], ["district"], ["district", "lead_hours"], list(table)):

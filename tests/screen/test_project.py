@@ -19,6 +19,7 @@ from stormy_project import (
     swapped,
 )
 
+from xflex_r.errors import InputError
 from xflex_r.project import load_project
 from xflex_r.project.records import record_of
 
@@ -158,6 +159,15 @@ def test_an_expired_run_is_written_but_is_no_forecast_for_today(run, formula):
     assert len(pd.read_csv(morning.folder / "run/forecast.csv")) == 10
     chosen = run(formula, {"forecast": f'base_time = "{TODAY - 9 * DAY}"'}, members=old)
     assert not chosen.shortfalls
+
+
+def test_an_old_or_misdated_run(run, formula):
+    assert run(formula, members=formula[0].runs([4])).said("over two days old")
+    today = formula[0].members
+    late = run(formula, members=today.assign(date=today["date"] + DAY))
+    assert late.said("a day later") and not late.greens()
+    with pytest.raises(InputError, match="several lead times"):
+        run(formula, members=today.drop(columns="date").eval("lead_hours = lead_hours / 24"))
 
 
 def test_a_run_from_the_future(run, formula):

@@ -54,7 +54,7 @@ def screen_counts(
             lost[rows] |= dates[rows] >= finding.first
             findings += [finding] * (district not in doubted)
             doubted.add(district)
-    if not doubted and (collapse := _collapse(counts, timeline)):
+    if doubted != set(timeline.rows) and (collapse := _collapse(counts, timeline)):
         lost |= dates >= collapse.first
         findings.append(collapse)
     behind = _behind(np.where(lost, np.nan, counts), timeline)
@@ -64,7 +64,11 @@ def screen_counts(
 def _collapse(counts: Floats, timeline: Timeline) -> Finding | None:
     """A great storm's faults die away over days. If they all but vanish, rows are being lost."""
     dates, position = np.unique(timeline.dates, return_inverse=True)  # type: ignore[call-overload]
-    totals = np.bincount(position, counts)
+    # Rows under a new name, such as "unknown", are lost to the districts that they belong to.
+    is_new = np.zeros(len(counts), bool)
+    for rows in timeline.rows.values():
+        is_new[rows] = not (counts[rows[:-2]] > 0).any()
+    totals = np.bincount(position, np.where(is_new, 0, counts))
     if len(totals) < 2 or not (totals[-2] >= _GREAT_STORM and totals[-1] < totals[-2] / _FALL):
         return None
     last = pd.Timestamp(dates[-1])

@@ -38,6 +38,9 @@ _DAY = pd.Timedelta(days=1)
 UNIT_UNKNOWN = "unit_unknown"
 #: Today's run is compared with this many before it.
 _EARLIER_RUNS = 3
+_OLDEST = 2 * _DAY
+#: No time zone or start of the day puts a day's date this long after its start.
+_MISDATED = 0.75 * _DAY
 
 
 def choose(job: Job) -> Work:
@@ -46,6 +49,7 @@ def choose(job: Job) -> Work:
     starts = runs[["base_time"]].drop_duplicates()
     start = _start_to_issue(starts, known)
     members = with_today(job, runs, start)
+    _require_one_lead_a_day(members)
     with declared(accept=job.settings.accept):
         of_the_dates = [
             each for each in _untimely(job, starts["base_time"], members) if each.stands
@@ -129,18 +133,40 @@ def _vanished(job: Job, earlier: list[pd.DataFrame]) -> Iterator[Finding]:
 def _untimely(job: Job, starts: pd.Series, members: pd.DataFrame) -> Iterator[Finding]:
     known = job.known
     yield from _expired(known, members)
+    yield from _misdated(known, members)
     if not known.is_live or known.chosen_run is not None:
         return
     # Where the counts too go on past the moment, it is a look back, and later runs are no surprise.
     horizon = max(known.moment, job.results.table(names.COUNTS)["date"].max() + _DAY)
     remedy = "Check the feed's dates, and this machine's clock."
-    if (start := members["base_time"].iloc[0]) > known.moment:
+    start = members["base_time"].iloc[0]
+    if known.moment - start > _OLDEST and members["date"].max() >= known.today:
+        text = f"The latest weather run is over two days old: it is of {day(start)} UTC."
+        yield Finding("expired:old", "shortfall", text, CHECK_THE_FEED)
+    if start > known.moment:
         text = f"The weather run is dated in the future: {day(start)}."
         yield Finding("future", "doubt", text, remedy)
     elif len(early := starts[starts > horizon].sort_values()):
         dates = listing(map(day, early))
         text = f"The weather forecast has runs that are dated in the future: {dates}."
         yield Finding("future", "shortfall", text, f"They are not used. {remedy}")
+
+
+def _misdated(known: Known, members: pd.DataFrame) -> Iterator[Finding]:
+    """Days that are labelled by their end would put a gale on the day after it."""
+    last = members.iloc[members["lead_hours"].argmax()]
+    start = known.local(last["base_time"] + pd.Timedelta(hours=float(last["lead_hours"])))
+    if last["date"] - start > _MISDATED:
+        text = "The weather run's dates are a day later than its lead times say."
+        yield Finding("dates", "doubt", text, "Correct the column date, or remove it.")
+
+
+def _require_one_lead_a_day(members: pd.DataFrame) -> None:
+    if (again := members.duplicated(["district", "member", "date"])).any():
+        raise InputError(
+            f"The weather run has several lead times on {day(members['date'][again].iloc[0])}. "
+            "Give one for each day, with lead_hours in hours."
+        )
 
 
 def _expired(known: Known, members: pd.DataFrame) -> Iterator[Finding]:
