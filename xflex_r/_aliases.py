@@ -97,7 +97,6 @@ MOVED = {
     "project.table_uses": "project.init.table_uses",
     "project.template": "project.config.template",
     "project.writing": "project.config.template",
-    "record.verification.outcomes": "evaluation.outcomes",
     "report.drawing": "report.marks",
     "report.embedding": "report.inline",
     "report.notes": "notices",

@@ -12,7 +12,7 @@ from xflex_r.ensemble import Bands
 from xflex_r.errors import InputError
 from xflex_r.evaluation import Backtest, Evaluation, WindRule
 from xflex_r.evaluation.competitors.wind_rule import rule_speeds
-from xflex_r.evaluation.decisions import Decisions
+from xflex_r.evaluation.decisions import Decisions, shortest_lead
 from xflex_r.evaluation.rows import recent_peaks
 from xflex_r.evaluation.rule_in_study import RuleInStudy
 from xflex_r.evaluation.study import Study, Subject
@@ -164,3 +164,10 @@ def test_the_drift_test_counts_days_and_not_windows():
 
     assert tested(4).empty
     assert tested(16)[["days", "drifting"]].to_numpy().tolist() == [[16, True]]
+
+
+def test_the_verdict_passes_over_the_odd_morning_with_no_faults_so_far():
+    parts = ["rest of today", "whole day", "whole day", "whole day"]
+    table = pd.DataFrame({"part": parts, "lead_hours": [3, 3, 27, 51]})
+    assert shortest_lead(table)["lead_hours"].tolist() == [27]
+    assert shortest_lead(table[:2])["part"].tolist() == ["whole day"]

@@ -209,7 +209,9 @@ class Decisions(ABC):
 def shortest_lead(table: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of the shortest lead time that has whole days; all, if there are no leads."""
     if "part" in table and (whole := table["part"] == WHOLE_DAY).any():
-        table = table[whole]
+        # Today is a whole day only on the odd morning when its faults so far were not known.
+        later = whole & ~table["lead_hours"].isin(table.loc[~whole, "lead_hours"])
+        table = table[later if later.any() else whole]
     if "lead_hours" in table:
         table = table[table["lead_hours"] == table["lead_hours"].min()]
     return table
