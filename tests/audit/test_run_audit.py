@@ -12,6 +12,7 @@ from support import CHECKOUT
 
 import xflex_r
 from xflex_r.audit import audit_model
+from xflex_r.audit.differences import between_files
 from xflex_r.project import audit_run, graph, replay_project, run_project
 from xflex_r.project.audit.issue import audit_issue, export_issue
 from xflex_r.project.audit.run_folder import Options, run_findings
@@ -212,3 +213,9 @@ def test_a_damaged_output_gives_a_verdict(moved, name):
     (moved / "run" / name).write_bytes(b"cut short")
     audit = audit_run(moved, refit=False)
     assert audit.verdict == "failed" and name in audit.findings[0].detail
+
+
+def test_a_repeated_key_is_a_difference(tmp_path):
+    (tmp_path / "saved.json").write_text('{"band": "green", "band": "red"}')
+    (tmp_path / "again.json").write_text('{"band":"red"}')
+    assert between_files(tmp_path / "saved.json", tmp_path / "again.json").gap > 0

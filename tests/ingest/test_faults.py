@@ -249,3 +249,15 @@ def test_districts_that_differ_only_in_punctuation_are_pointed_out():
     log = LOG.assign(area=["North", "North", "North.", "South", "South"])
     with pytest.warns(XFlexWarning, match=r"'North', 'North\.' are counted apart"):
         assert set(series(count(log))) == {"North", "North.", "South"}
+
+
+def test_rows_lost_to_a_blank_are_listed_apart_from_those_that_a_filter_refuses(tmp_path):
+    rows = ["01 10:00,A,false", "02 10:00,A,true", "03 10:00,A,", "04 10:00,,false"]
+    (tmp_path / "log.csv").write_text(
+        "start,area,planned\n" + "".join(f"2024-01-{r}\n" for r in rows)
+    )
+    with pytest.warns(UserWarning, match="no district"):
+        _, account = count_faults(
+            tmp_path / "log.csv", time="start", district="area", where="planned=false"
+        )
+    assert account.uncounted["date"].dt.day.tolist() == [3, 4]

@@ -70,6 +70,21 @@ def test_a_morning_in_a_storm_uses_all_that_is_known(tmp_path, no_figures):
         assert rebuilt.dist.ppf(0.95).tolist() == table["q0.95"].tolist()
     assert issue.base_time.hour == 12 and audit_issue(issue.path).verdict == "verified"
 
+    # A log that stalled just after midnight shows nothing of the hours since.
+    log, now = pd.read_csv(tmp_path / "log.csv", parse_dates=["time"]), f"{today:%Y-%m-%d}T07:00"
+    runs.iloc[: len(first)].to_csv(tmp_path / "members.csv", index=False)
+    late = pd.DataFrame({"time": [today + pd.Timedelta(minutes=12)], "district": "North"})
+    pd.concat([log[log["time"] < today], late]).to_csv(tmp_path / "log.csv", index=False)
+    run_project(tmp_path, now=now)
+    known = Record(tmp_path / "run/record").runs(1, today)[0].rebuild().today
+    assert known.elapsed == pytest.approx(0.2 / 24) and known.so_far == {"North": 1}
+
+    # Nor do rows that have no district yet.
+    is_new = (log["time"] >= today - pd.Timedelta(days=1)) & (log.index % 9 > 0)
+    log.assign(district=log["district"].mask(is_new)).to_csv(tmp_path / "log.csv", index=False)
+    assert "could not be counted" in run_project(tmp_path, now=now).notices[0]
+    assert "green" not in pd.read_csv(tmp_path / "run/forecast.csv")["band"].tolist()
+
 
 def test_formulas_beside_it_are_a_mistake(tmp_path):
     (tmp_path / "xflex.toml").write_text(PROJECT + '[districts.North]\ntail = "~ wind"\n')

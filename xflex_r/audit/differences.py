@@ -129,9 +129,15 @@ def without_folders(text: str) -> str:
 
 def _json(path: Path) -> Any:
     content = path.read_bytes()
-    return json.loads(
-        gzip.decompress(content).split(b"\n", 1)[1] if path.suffix == ".xflex" else content
-    )
+    text = gzip.decompress(content).split(b"\n", 1)[1] if path.suffix == ".xflex" else content
+    return json.loads(text, object_pairs_hook=_each_key_once)
+
+
+def _each_key_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Readers differ on which of two values they take, so one of them could be a forgery."""
+    if len(content := dict(pairs)) < len(pairs):
+        raise ValueError("a key is repeated")
+    return content
 
 
 def _between_csv(*paths: Path) -> Difference:

@@ -60,10 +60,8 @@ class Mixture(CountDistribution):
         total = np.empty((math.prod(shape[:-1]), shape[-1]))
         x = np.broadcast_to(x, shape).reshape(total.shape)
         size = self.membership.positions.shape[1]
-        positions, weights = (
-            np.broadcast_to(each, (shape[-1], size))
-            for each in (self.membership.positions, self.membership.weights)
-        )
+        positions = np.broadcast_to(self.membership.positions, (shape[-1], size))
+        weights = np.broadcast_to(self.membership.weights, (shape[-1], size))
         for down, across in _blocks(total.shape, max(1, _VALUES_A_BLOCK // size)):
             values = chance(positions[across].ravel(), np.repeat(x[down, across], size, axis=1))
             values = values.reshape(len(values), -1, size)

@@ -56,7 +56,8 @@ def search_counts(
 def _narrow(
     chance: Chance, rows: Rows, goals: Floats, low: Floats, high: Floats, falling: bool
 ) -> Floats:
-    answer, position = np.empty_like(goals), np.arange(len(goals))
+    answer = np.empty_like(goals)
+    position: Rows = np.arange(len(goals))
     tried = np.full((2, 2, len(goals)), np.nan)  # The last two counts, and their chances.
     guesses = 0
     while position.size:
@@ -72,9 +73,8 @@ def _narrow(
         tried = np.stack([tried[1], [count, value]])
         done = (low >= high) | stuck
         answer[position[done]] = high[done]
-        position, rows, goals, low, high, tried = (
-            each[..., ~done] for each in (position, rows, goals, low, high, tried)
-        )
+        position, rows = position[~done], rows[~done]
+        goals, low, high, tried = (each[..., ~done] for each in (goals, low, high, tried))
     return answer
 
 

@@ -181,7 +181,7 @@ class Spliced(InvertibleDistribution):
         shape = np.broadcast_shapes(x.shape, rows.shape)
         cdf = np.broadcast_to(self.bulk_mass[rows], shape).copy()
         inside = ~(x >= self.threshold[rows])
-        x, rows = (np.broadcast_to(each, shape)[inside] for each in (x, rows))
+        x, rows = np.broadcast_to(x, shape)[inside], np.broadcast_to(rows, shape)[inside]
         starts, reached, widths, rises = self._segments
         passed = count_at_most(starts, rows, x)
         at = rows * starts.shape[1] + np.maximum(passed - 1, 0)

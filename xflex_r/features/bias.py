@@ -193,7 +193,7 @@ class BiasCorrection:
         return _cells_of(frame, learned, strict=False) >= 0
 
     def typical(self, name: str, values: Floats) -> Floats:
-        """Correct a feature roughly, by the middle one of its lines.
+        """Return a feature corrected roughly, by the middle one of its lines.
 
         Args:
             name: the feature. One that has no lines is left as it is.

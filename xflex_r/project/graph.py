@@ -42,6 +42,7 @@ from xflex_r.project.names import (
     SELECTION,
     SUMMARY,
     TRAINING,
+    UNCOUNTED,
     WEATHER,
     WEIGHTS,
 )
@@ -83,13 +84,13 @@ def _has_totals(job: Job) -> bool:
 
 
 def _has_crews(job: Job) -> bool:
-    settings = job.settings
-    return any(each.faults_per_crew for each in (settings.report, *settings.districts.values()))
+    own = (each.faults_per_crew for each in job.settings.districts.values())
+    return bool(job.settings.report.faults_per_crew) or any(own)
 
 
 # fmt: off
 HISTORY = (
-    Step("counts", counts.count_faults, writes=(COUNTS, ACCOUNT, INCIDENTS),
+    Step("counts", counts.count_faults, writes=(COUNTS, ACCOUNT, INCIDENTS, UNCOUNTED),
          when=lambda job: job.settings.faults.log, last_good="counts"),
     Step("counts", counts.count_faults, writes=(COUNTS,),
          when=lambda job: job.settings.faults.table, last_good="counts"),
@@ -97,10 +98,10 @@ HISTORY = (
          when=lambda job: job.settings.weather.fetch, last_good="download of past weather"),
     Step("weather", history.read_weather, uses=(HISTORY_FILES,), writes=(WEATHER,),
          when=lambda job: job.settings.weather.given, last_good="past weather"),
-    Step("screen", screen.screen, needs=(COUNTS,), uses=(WEATHER, INCIDENTS),
+    Step("screen", screen.screen, needs=(COUNTS,), uses=(WEATHER, INCIDENTS, UNCOUNTED),
          writes=(SCREENED_COUNTS, SCREENED_WEATHER, FINDINGS), last_good="screened history",
          when=lambda job: job.settings.weather.given),
-    Step("screen", screen.screen, needs=(COUNTS,), uses=(INCIDENTS,),
+    Step("screen", screen.screen, needs=(COUNTS,), uses=(INCIDENTS, UNCOUNTED),
          writes=(SCREENED_COUNTS, FINDINGS), last_good="screened history",
          when=lambda job: not job.settings.weather.given),
     Step("training", history.join, needs=(SCREENED_COUNTS,), uses=(SCREENED_WEATHER,),

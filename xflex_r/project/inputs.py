@@ -29,11 +29,12 @@ from xflex_r.screen.renames import joined, renamed
 
 
 class CountedFaults(NamedTuple):
-    """The counts by district and date; for a log, also its account and its counted incidents."""
+    """The counts by district and date; for a log, also its account and its rows' lists."""
 
     counts: pd.DataFrame
     account: str = ""
     incidents: pd.DataFrame | None = None
+    uncounted: pd.DataFrame | None = None
 
 
 class FaultSource:
@@ -62,10 +63,10 @@ class FaultSource:
 
     def read(self) -> CountedFaults:
         """Count the log, or read the table. Each district has its present name."""
-        counts, account, incidents = self._table_of(self._table) if self._table else self._count()
-        if incidents is not None:
-            incidents = renamed(incidents, self.former_names)
-        return CountedFaults(joined(counts, self.former_names, [RESPONSE]), account, incidents)
+        found = self._table_of(self._table) if self._table else self._count()
+        if found.incidents is not None:
+            found = found._replace(incidents=renamed(found.incidents, self.former_names))
+        return found._replace(counts=joined(found.counts, self.former_names, [RESPONSE]))
 
     def _count(self) -> CountedFaults:
         with held_back() as notices:
@@ -73,7 +74,7 @@ class FaultSource:
         for notice in notices:
             if not isinstance(notice, SilenceWarning):
                 give(notice)
-        return CountedFaults(counts, str(account), account.incidents)
+        return CountedFaults(counts, str(account), account.incidents, account.uncounted)
 
     def _table_of(self, path: Path) -> CountedFaults:
         faults = self._faults

@@ -8,6 +8,7 @@ RESPONSE = "faults"
 
 COUNTS = "counts.parquet"
 INCIDENTS = "incidents.parquet"
+UNCOUNTED = "uncounted.parquet"
 ACCOUNT = "counts.txt"
 WEATHER = "weather.parquet"
 SCREENED_COUNTS = "screened-counts.parquet"

@@ -1,4 +1,4 @@
-"""Screens a log's incidents: rows that are there twice, and a log that has stopped."""
+"""Screens a log's incidents: rows that come twice or cannot be counted, and a log that stopped."""
 
 from __future__ import annotations
 
@@ -24,6 +24,8 @@ _NETWORK_LULLS, _DISTRICT_LULLS = 1.6, 3.5
 _SHORTEST_HOURS = 6.0
 #: In a storm, it has stopped once the pace of its last hours would have brought this many faults.
 _STORM_HOURS, _STORM_FAULTS, _MISSED_FAULTS = 3.0, 30, 60
+#: Fewer rows than this may well be lost on an ordinary day.
+_FEWEST_LOST = 10
 
 
 def copies(incidents: pd.DataFrame) -> tuple[NDArray[np.bool_], list[Finding]]:
@@ -72,6 +74,23 @@ def _doubled(district: str, first: pd.Timestamp, last: pd.Timestamp) -> Finding:
     text = "The fault log lists every incident more than once, so each is counted once."
     remedy = Message("Mend the export, or name the column of references with ", Setting("id"), ".")
     return Finding(f"doubled:{district}", "shortfall", text, remedy, district, first, last)
+
+
+def lately_uncounted(counted: pd.Series, lost: pd.Series, since: pd.Timestamp) -> list[Finding]:
+    """Doubt a log that has begun to lose most of its rows, given the dates of both kinds.
+
+    In a storm, the fields that are filled in later are blank on just the rows that matter.
+    """
+    lately, kept = int((lost >= since).sum()), int((counted >= since).sum())
+    is_usual = 2 * (len(lost) - lately) > len(counted) - kept
+    if lately < max(_FEWEST_LOST, kept) or is_usual:
+        return []
+    text = (
+        f"Since {day(since)}, {lately:,} of the fault log's {lately + kept:,} rows could not be "
+        "counted, as they lack a district or a value that a filter needs."
+    )
+    finding = Finding("uncounted", "doubt", text, "Check the log's export.", first=since)
+    return [finding] * finding.stands
 
 
 class Stop(NamedTuple):

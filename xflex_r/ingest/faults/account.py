@@ -34,6 +34,8 @@ class Account:
     ``empty_logs`` names the files with no rows. ``incidents`` has a row for each one counted, with
     its ``district``, ``date`` and ``time``, and ``customers`` and ``restored`` where the log's
     columns were named. Its times are in UTC, and missing where the log gives only dates.
+    ``uncounted`` has the ``date`` and ``time`` of each row that was lost for want of a district, or
+    of a value that a filter needs.
     """
 
     read: int
@@ -52,6 +54,7 @@ class Account:
     not_records: int = 0
     empty_logs: tuple[str, ...] = ()
     incidents: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)
+    uncounted: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)
 
     def __str__(self) -> str:
         tally = (

@@ -18,13 +18,18 @@ def list_incidents(
 
     ``incident`` gives, for every row of the logs, the position of its first row there, or -1.
     """
-    local = np.concatenate([log.local for log in logs])[first_rows]
-    began = np.concatenate([log.utc for log in logs])[first_rows]
-    table = pd.DataFrame({"date": windows.label(windows.number(local)), "time": began})
+    table = list_times(logs, first_rows, windows)
     details = pd.concat([log.details for log in logs], ignore_index=True)
     if len(details.columns):
         table = table.join(_merged(details[incident >= 0].set_axis(incident[incident >= 0])))
     return table.astype({name: "M8[ns]" for name in ("time", "restored") if name in table})
+
+
+def list_times(logs: Sequence[Rows], rows: np.ndarray, windows: Windows) -> pd.DataFrame:
+    """Return the ``date`` and the ``time`` of some rows of the logs."""
+    local = np.concatenate([log.local for log in logs])[rows]
+    began = np.concatenate([log.utc for log in logs])[rows].astype("M8[ns]")
+    return pd.DataFrame({"date": windows.label(windows.number(local)), "time": began})
 
 
 def _merged(rows: pd.DataFrame) -> pd.DataFrame:

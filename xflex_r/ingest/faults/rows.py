@@ -59,12 +59,14 @@ class Rows:
     """A log as parallel arrays. Missing values are NaT, None and null.
 
     ``details`` has the columns ``customers`` and ``restored``, where they were asked for.
+    ``unjudged`` rows fail a filter in whose column they are blank.
     """
 
     source: str
     local: np.ndarray
     utc: np.ndarray
     passes: np.ndarray
+    unjudged: np.ndarray
     place: pd.Series
     incident: pa.Array | None
     details: pd.DataFrame
@@ -79,8 +81,12 @@ def reduce_log(
     cells = {name: log[find_column(log, name, source=source)] for name in columns.wanted}
     name = f"column {columns.time!r} of {source}"
     passes = np.ones(len(log), dtype=bool)
+    unjudged = ~passes
     for condition in sorted(columns.filters, key=lambda each: each.compares):
-        passes &= condition.passes(cells[condition.column], source, passes)
+        own = cells[condition.column]
+        fails = passes & ~condition.passes(own, source, passes)
+        unjudged |= fails & own.isna().to_numpy()
+        passes &= ~fails
     # The times of filtered rows only show that the log was being kept, so they may be unreadable.
     times = _read_starts(cells[columns.time], passes, date_order, name)
     if columns.time_of_day:
@@ -104,7 +110,8 @@ def reduce_log(
     if column := columns.restored:
         name = f"column {column!r} of {source}"
         details["restored"] = read_restored(cells[column], utc, passes, windows, date_order, name)
-    return Rows(source, local, utc, passes, place, incident, details, list(map(str, log.columns)))
+    headers = list(map(str, log.columns))
+    return Rows(source, local, utc, passes, unjudged, place, incident, details, headers)
 
 
 def _read_starts(cells: pd.Series, needed: np.ndarray, order: str | None, name: str) -> Times:

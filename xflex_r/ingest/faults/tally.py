@@ -11,7 +11,7 @@ import pyarrow as pa
 from xflex_r.errors import InputError, Setting, XFlexWarning, listing
 from xflex_r.ingest.faults.account import Account, FaultCounts, Span
 from xflex_r.ingest.faults.grid import CountGrid, Period
-from xflex_r.ingest.faults.incidents import list_incidents
+from xflex_r.ingest.faults.incidents import list_incidents, list_times
 from xflex_r.ingest.faults.rows import Rows, circuit_key
 from xflex_r.ingest.faults.snapshots import refuse_snapshots
 from xflex_r.notices import warn
@@ -49,6 +49,7 @@ def tally(logs: Sequence[Rows], circuits: dict[str, str] | None, period: Period)
     counted, is_counted = grid.fill(district, incidents, period.windows.number(local[incidents]))
     listed = list_incidents(logs, incidents, incident_of_row, period.windows)
     listed.insert(0, "district", np.array(districts, dtype=object)[district[incidents]])
+    unjudged = np.concatenate([log.unjudged for log in logs]) & ~np.isnat(local)
     account = Account(
         read=len(local),
         filtered=int((~passes).sum()),
@@ -65,6 +66,7 @@ def tally(logs: Sequence[Rows], circuits: dict[str, str] | None, period: Period)
         districts_left_out=tuple(sorted(set(names) - set(districts))),
         not_records=sum(log.not_records for log in logs),
         incidents=listed[is_counted].reset_index(drop=True),
+        uncounted=list_times(logs, unjudged | (dated & ~mapped), period.windows),
     )
     if account.silences:
         warn(

@@ -145,7 +145,8 @@ def load_project(path: PathLike = ".") -> Project:
 
 def project_despite_mistakes(path: PathLike) -> Project:
     """Return a project that has only its title and its run folder, from a file with mistakes."""
-    file, keys = _file_of(path), {}
+    file = _file_of(path)
+    keys: dict[str, object] = {}
     with file.open("rb") as source:
         top = re.split(
             r"^\s*\[", source.read(MAX_BYTES).decode("utf-8-sig", "replace"), flags=re.M

@@ -14,10 +14,11 @@ def count_faults(job: Job) -> Work:
     source = FaultSource(job.project)
 
     def write() -> None:
-        counts, account, incidents = source.read()
+        counts, account, incidents, uncounted = source.read()
         write_table(counts, job.folder / names.COUNTS)
-        if incidents is not None:
+        if incidents is not None and uncounted is not None:
             write_table(incidents, job.folder / names.INCIDENTS)
+            write_table(uncounted, job.folder / names.UNCOUNTED)
             write_text(job.folder / names.ACCOUNT, f"{account}\n")
 
     former = {"former_names": source.former_names} if source.former_names else {}

@@ -34,7 +34,7 @@ from xflex_r.screen.timeline import Timeline
 
 _DAY = pd.Timedelta(days=1)
 #: The checks of the log. They put a cell in doubt only if the model reads the latest counts.
-OF_THE_LOG = ("silence", "stopped", "late")
+OF_THE_LOG = ("silence", "stopped", "late", "uncounted")
 #: The units in which the features are worked out from weather files.
 _FEATURE_UNITS = {"wind": "m/s", "temperature": "K"}
 #: A log that stopped longer ago than this may simply have been cut at the end of a day.
@@ -44,10 +44,12 @@ _LATELY = 7 * _DAY
 def screen(job: Job) -> Work:
     """Write the counts and the weather that can be believed, and the list of what cannot."""
     settings, stopped = job.settings, stopped_logs(job)
+    uncounted = _uncounted(job)
 
     def write() -> None:
         with declared(units=history_units(job), accept=settings.accept):
             counts, weather, findings = screened_history(job, stopped)
+        findings += uncounted
         announce(findings)
         write_table(counts, job.folder / names.SCREENED_COUNTS)
         if weather is not None:
@@ -57,6 +59,7 @@ def screen(job: Job) -> Work:
     keys = {
         "ends": [str(_counts_end(job)), str(_weather_end(job))],
         "stopped": {name: each.text for name, each in stopped.items()},
+        "uncounted": [each.text for each in uncounted],
         "include": settings.include,
         "accept": settings.accept,
         "units": history_units(job),
@@ -101,6 +104,21 @@ def screened_history(
     if not (settings.model.auto or settings.model.file):
         findings = [_for_formulas(each) for each in findings]
     return counts, weather, findings
+
+
+def _uncounted(job: Job) -> list[Finding]:
+    """Return the doubt about a log whose rows of yesterday and today are mostly lost."""
+    if not job.results.paths(names.UNCOUNTED):
+        return []
+    known, model = job.known, job.settings.model
+    tables = (job.results.table(name) for name in (names.INCIDENTS, names.UNCOUNTED))
+    counted, lost = (
+        each.loc[(each["date"] <= known.today) & ~(each["time"] > known.moment), "date"]
+        for each in tables
+    )
+    with declared(accept=job.settings.accept):
+        found = logs.lately_uncounted(counted, lost, known.today - _DAY)
+    return found if model.auto or model.file else list(map(_for_formulas, found))
 
 
 def _whole_days(job: Job, end: pd.Timestamp) -> pd.DataFrame:

@@ -14,6 +14,8 @@ from xflex_r.record.store import readable
 
 #: The daily rhythm of faults is learned from the last year.
 _RHYTHM = pd.Timedelta(days=365)
+#: A whole network that is silent for longer may as well have a stalled log as a calm morning.
+_LONGEST_QUIET = pd.Timedelta(hours=4)
 #: Days above this quantile of the counts are storms, which keep no rhythm.
 _ORDINARY = 0.8
 #: A short log's rhythm is drawn towards an even one, as if by this many more faults.
@@ -55,7 +57,7 @@ def known_today(job: Job) -> Today | None:
     trusted = trusted_until(job)
     until = max(trusted.values())
     is_timed = log["time"].notna().any() and job.known.day_of(until) == today
-    elapsed = float(_elapsed(job, pd.Series([until]))[0]) if is_timed else 0.0
+    elapsed = _vouched_for(job, log["time"], until) if is_timed else 0.0
     # Where the log has only dates, a replay cannot tell which of today's faults had come.
     has_come = (log["time"] <= job.known.moment) | (log["time"].isna() & (not job.known.is_given))
     come = log.loc[(log["date"] == today) & has_come, "district"].value_counts()
@@ -64,6 +66,15 @@ def known_today(job: Job) -> Today | None:
     usual = _usual_share(job, log[log["date"] < today].dropna(subset="time"), elapsed)
     incomplete = [name for name in so_far if name not in whole]
     return Today(str(today), elapsed, so_far, yesterday, usual if is_timed else None, incomplete)
+
+
+def _vouched_for(job: Job, times: pd.Series, until: pd.Timestamp) -> float:
+    """Return the share of today that the log covers. A long silence at its end shows no calm."""
+    last = times[times <= until].max()
+    end = until if until - last <= _LONGEST_QUIET else last
+    if pd.isna(end) or job.known.day_of(end) != job.known.today:
+        return 0.0
+    return float(_elapsed(job, pd.Series([end]))[0])
 
 
 def _length(job: Job) -> pd.Timedelta:
