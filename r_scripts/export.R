@@ -21,13 +21,20 @@ moved_to <- function(target, fitted, matrix) {
   change
 }
 
+# Turns our coefficients into R's, whose columns may have other contrasts. NULL if none does.
+column_mapping <- function(ours, theirs) {
+  if (identical(dim(ours), dim(theirs)) && relative_gap(ours, theirs) < 1e-8) return(diag(ncol(ours)))
+  mapping <- matrix(least_change(theirs, ours), ncol(theirs))
+  if (relative_gap(ours, theirs %*% mapping) < 1e-8) mapping
+}
+
 build_bulk <- function(asked, data) {
   formula <- build_formula(asked$terms, asked$response)
   options <- c(asked$options, asked$arg_gam)
   fit <- fit_bulk(formula, data, asked$levels, asked$log_rates, options, asked$err)
   matrix <- qgam::qdo(fit, asked$levels[[1]], predict, type = "lpmatrix")
-  replaces <- length(asked$covariances) > 0 && identical(dim(asked$matrix), dim(matrix)) &&
-    relative_gap(asked$matrix, matrix) < 1e-8
+  mapping <- if (length(asked$covariances) > 0) column_mapping(asked$matrix, matrix)
+  replaces <- !is.null(mapping)
   gaps <- vapply(seq_along(asked$levels), function(at) {
     target <- asked$quantiles[, at]
     level <- fit$fit[[at]]
@@ -36,7 +43,7 @@ build_bulk <- function(asked, data) {
     if (gap > 1e-11) {
       level$coefficients <- level$coefficients + moved_to(target, fitted, matrix)
       level$fitted.values <- level$linear.predictors <- target
-      if (replaces) level$Vp[] <- asked$covariances[[at]]
+      if (replaces) level$Vp[] <- mapping %*% asked$covariances[[at]] %*% t(mapping)
       fit$fit[[at]] <<- level
     }
     gap
