@@ -130,7 +130,11 @@ def without_folders(text: str) -> str:
 def _json(path: Path) -> Any:
     content = path.read_bytes()
     text = gzip.decompress(content).split(b"\n", 1)[1] if path.suffix == ".xflex" else content
-    return json.loads(text, object_pairs_hook=_each_key_once)
+    stored = json.loads(text, object_pairs_hook=_each_key_once)
+    if isinstance(stored, dict) and list(stored) == ["settings", "sha256"]:
+        # A study's index. Its tables are compared by what they hold, as their bytes may differ.
+        del stored["sha256"]
+    return stored
 
 
 def _each_key_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
