@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from report_support import district_names, network_report, storm_members
 from selenium import webdriver
+from selenium.common.exceptions import WebDriverException
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
@@ -178,6 +179,7 @@ def test_long_names_in_a_long_storm_still_fit_the_first_screen(browser, small_mo
 def test_an_open_page_follows_the_clock_and_takes_up_the_next(browser, small_model, tmp_path):
     members, path = storm_members(district_names(2), size=1), tmp_path / "report.html"
     network_report(small_model, members, title="First").save(path)
+    os.utime(path, (1e9, 1e9))  # The server cannot tell two pages of one second apart.
     handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -192,8 +194,10 @@ def test_an_open_page_follows_the_clock_and_takes_up_the_next(browser, small_mod
             if address:
                 browser.get(address)
             network_report(small_model, members, title=title).save(path)
-            browser.execute_script("wait(1)")
-            WebDriverWait(browser, 30).until(lambda each, title=title: title in each.title)
+            # A script that meets the reload fails, and is tried again.
+            WebDriverWait(browser, 60, ignored_exceptions=[WebDriverException]).until(
+                lambda each, title=title: title in each.title or each.execute_script("wait(1)")
+            )
         server.shutdown()
 
 
