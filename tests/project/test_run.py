@@ -7,7 +7,7 @@ import time
 
 import pandas as pd
 import pytest
-from project_support import edit, write_days, write_members
+from project_support import NOW, edit, write_days, write_members
 
 import xflex_r
 from xflex_r.ensemble import Bands, forecast
@@ -32,9 +32,9 @@ def test_the_forecast_is_what_the_library_gives(finished):
 
 
 def test_a_new_days_forecast_redoes_only_the_forecast_and_the_report(folder):
-    assert run_project(folder).redone == []
+    assert run_project(folder, now=NOW).redone == []
     write_members(folder, "2025-02-11")
-    run = run_project(folder)
+    run = run_project(folder, now="2025-02-11 07:00")
     assert run.redone == [
         "runs",
         "members",
@@ -106,7 +106,7 @@ def test_a_killed_run_resumes_and_loses_no_fit(folder, finished):
     assert len(kept) == 1
     with pytest.raises(InputError, match="did not finish"):
         read_report(folder)
-    assert run_project(folder, jobs=1).redone == [
+    assert run_project(folder, jobs=1, now=NOW).redone == [
         "fit",
         "runs",
         "members",
