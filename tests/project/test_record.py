@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from project_support import DISTRICTS, add, copy_of, edit, members, write_days, write_members
+from project_support import DISTRICTS, NOW, add, copy_of, edit, members, write_days, write_members
 
 import xflex_r
 from xflex_r import scores
@@ -47,11 +47,11 @@ def test_an_issue_is_a_file_that_pandas_reads(finished):
 
 def test_the_record_is_only_added_to(folder):
     before = kept(folder)
-    run_project(folder)
+    run_project(folder, now=NOW)
     assert kept(folder) == before
     members()[4:].to_csv(folder / "members.csv", index=False)
-    run_project(folder)
-    run_project(folder, force=True, jobs=1)
+    run_project(folder, now=NOW)
+    run_project(folder, force=True, jobs=1, now=NOW)
     assert len(kept(folder)) == 3 and before.items() < kept(folder).items()
     rows = pd.read_parquet(folder / "run/record")
     assert len(rows) == 12 and rows["band"].isna().sum() == rows["reason"].notna().sum() == 2
@@ -132,6 +132,7 @@ def with_past_runs(finished, tmp_path_factory):
     runs = pd.concat(members(day, days=1) for day in pd.date_range("2020-12-22", periods=32))
     seen = wind.loc[list(zip(runs["district"], runs["base_time"], strict=True))].to_numpy()
     runs.assign(wind=seen / 2).to_csv(folder / "runs.csv", index=False)
+    edit(folder, '"expired"', '"expired", "units"')  # On a calm day, such a run looks too calm.
     return folder
 
 
