@@ -23,7 +23,7 @@ from xflex_r.project import Record, audit_run, read_report, run_project
 RELEASES = sorted(path for path in (CHECKOUT / "tests/released").iterdir() if path.is_dir())
 FIRST, SECOND = (CHECKOUT / "tests/released" / name for name in ("9ccf7b4", "5493b21"))
 NOW = "2025-02-10T08:00Z"
-pytestmark = pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")]
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -137,7 +137,6 @@ def test_stored_files_give_the_stored_results(tmp_path, run_cli):
     assert_same(tmp_path / "b.csv", run / "backtest/backtest_scores.csv")
 
 
-@pytest.mark.slow
 def test_a_stored_run_folder_reports_audits_and_runs_on(tmp_path, run_cli):
     project = shutil.copytree(FIRST / "project", tmp_path / "project")
     report = read_report(project)
@@ -177,7 +176,6 @@ def test_a_stored_record_rebuilds_and_gives_the_stored_scores(second, run_cli):
     assert_same(second / "again/verified.csv", second / "verified/verified.csv")
 
 
-@pytest.mark.slow
 def test_a_stored_record_only_grows(second):
     assert "Coast" in read_report(second).html()
     assert "failed" not in [each.status for each in audit_run(second, refit=False).findings]

@@ -12,6 +12,8 @@ from xflex_r.audit.validation import check_distribution
 from xflex_r.distributions import BetaPool, Empirical, Membership, Mixture, QuantileAverage, Spliced
 from xflex_r.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 LEVELS = (0.05, 0.25, 0.5, 0.9)
 COUNTS = np.array([*range(-1, 60), 1e3, 1e6, np.inf])[:, None]
 PROBABILITIES = np.array([0, 0.01, 0.05, 0.25, 0.5, 0.9, 0.99, 0.99999, 1])[:, None]

@@ -9,6 +9,8 @@ from xflex_r import scores
 from xflex_r.ensemble import Bands, LearnedWeights, forecast
 from xflex_r.features import BiasCorrection
 
+pytestmark = pytest.mark.slow
+
 FORECAST = ("forecast", "m.xflex", "run.csv")
 
 

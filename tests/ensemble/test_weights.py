@@ -11,6 +11,8 @@ from xflex_r.ensemble import LearnedWeights, forecast, learn_weights
 from xflex_r.errors import InputError, ModelFileError, XFlexWarning
 from xflex_r.storage import write_archive
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def learned(models, days, members_for):

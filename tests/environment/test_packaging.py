@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from support import CHECKOUT, synthetic_days
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_package_fits_and_predicts(source, tmp_path):

@@ -17,6 +17,8 @@ from support import CHECKOUT
 from xflex_r.rbridge.locations import LOCKFILE, locked_packages
 from xflex_r.rbridge.pins import pinned_versions, snapshots
 
+pytestmark = pytest.mark.slow
+
 PINNED = {"r-base-core": "4.6.1-9", "python3-numpy": "1:2.4.6+ds-5+b1", "python3-late": "1.0-1"}
 ARCHIVES = {
     "pinned": PINNED,

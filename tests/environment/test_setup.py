@@ -13,6 +13,8 @@ import pytest
 
 from xflex_r.rbridge.locations import LOCKFILE, R_SCRIPTS, locked_packages
 
+pytestmark = pytest.mark.slow
+
 
 def describe_package(folder, name, version):
     (folder / name).mkdir(parents=True)

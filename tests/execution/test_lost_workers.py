@@ -11,6 +11,8 @@ from distributed import Client, LocalCluster
 from xflex_r.errors import FitError, FitTimeoutError, Setting, SetupError
 from xflex_r.execution import Executor, Task, cluster
 
+pytestmark = pytest.mark.slow
+
 
 def test_only_the_task_that_kills_workers_fails_and_errors_keep_their_class():
     def innocent(number):

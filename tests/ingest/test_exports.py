@@ -19,7 +19,7 @@ RECORDS = [{"start": time, "area": area} for time, area in zip(TIMES, AREAS, str
 RIGHT = {"North": [1, 1, 1], "South": [0, 1, 0]}
 LINES = ["start,area,customers", *(f"{each['start']},{each['area']},5" for each in RECORDS)]
 
-pytestmark = pytest.mark.filterwarnings("error::xflex_r.errors.XFlexWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::xflex_r.errors.XFlexWarning")]
 
 
 @pytest.fixture

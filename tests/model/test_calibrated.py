@@ -9,7 +9,7 @@ from xflex_r.errors import InputError
 from xflex_r.model.formula.proposal import propose_formulas
 
 BULK = 'faults ~ s(wind, bs="cr", k=6) + rain'
-pytestmark = pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")]
 
 
 def network(rows, mean, seed):

@@ -7,6 +7,8 @@ from support import synthetic_days
 from xflex_r import DistrictModels, XFlexForecast
 from xflex_r.errors import ExtrapolationWarning, InputError, NotFittedError, XFlexWarning
 
+pytestmark = pytest.mark.slow
+
 DAYS = synthetic_days()
 
 

@@ -14,6 +14,8 @@ from xflex_r.distributions import Spliced
 from xflex_r.errors import FitError, TailRepairWarning
 from xflex_r.paper import compatibility
 
+pytestmark = pytest.mark.slow
+
 CASES = ["constant_tail", "covariate_tail", "light_tail", "bchydro_lower_mainland"]
 COUNTS = np.arange(121)[:, None]
 

@@ -15,6 +15,8 @@ from support import CHECKOUT, synthetic_days
 from xflex_r import load, storage
 from xflex_r.errors import InputError, ModelFileError, XFlexError
 
+pytestmark = pytest.mark.slow
+
 DAYS = synthetic_days()
 
 

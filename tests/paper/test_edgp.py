@@ -9,6 +9,8 @@ from xflex_r.errors import InputError, NotFittedError, XFlexWarning
 from xflex_r.evaluation.competitors.edgp import EDGP, ExtendedPareto
 from xflex_r.scores import crps
 
+pytestmark = pytest.mark.slow
+
 
 def log_scale(x):
     return 1 + np.sin(3 * x)

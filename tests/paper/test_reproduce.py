@@ -13,6 +13,8 @@ from xflex_r.paper import EDGP, Setting, compatibility, replication, reproduce, 
 from xflex_r.paper.days import Days, synthetic_days
 from xflex_r.paper.published import compare, published_cells
 
+pytestmark = pytest.mark.slow
+
 SMALL = Setting(1, 0.3, rows=500)
 QUICK = ["reproduce", "--scenario", 1, "--xi", 0.3, "--rows", 500]
 

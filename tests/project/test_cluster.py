@@ -1,8 +1,11 @@
 import shutil
 import warnings
 
+import pytest
 from distributed import LocalCluster
 from project_support import NOW
+
+pytestmark = pytest.mark.slow
 
 LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
 

@@ -7,6 +7,8 @@ from xflex_r.errors import InputError
 from xflex_r.features import BiasCorrection
 from xflex_r.project import Record, read_manifest, write_demo
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_demo_runs_from_raw_files_and_keeps_a_users_edits(tmp_path, run_cli, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -9,6 +9,8 @@ from support import synthetic_days
 from xflex_r.ingest import write_table
 from xflex_r.project import init_project, load_project, write_demo
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def days():
@@ -54,7 +56,6 @@ def test_a_log_is_counted_and_joined_to_a_weather_table(tmp_path, run_cli, days,
     assert list(training["faults"][:190]) == list(days["faults"][10:200])
 
 
-@pytest.mark.slow
 def test_raw_files_are_told_apart(tmp_path, run_cli):
     write_demo(tmp_path)
     demo = load_project(tmp_path).settings

@@ -15,6 +15,7 @@ from xflex_r.errors import InputError
 from xflex_r.project import read_report, run_project
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning"),
     pytest.mark.usefixtures("no_figures"),
 ]

@@ -10,7 +10,7 @@ from project_support import DISTRICTS, PROJECT, copy_of, write_days
 
 from xflex_r.project import run_project
 
-pytestmark = pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")]
 STORM_HOUR = 57
 DATES = pd.date_range("2025-02-11", periods=4)
 

@@ -15,6 +15,7 @@ from xflex_r.project.steps.archive import kept_runs
 from xflex_r.record.issue_file import Issue
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning"),
     pytest.mark.usefixtures("no_figures"),
 ]
@@ -64,7 +65,6 @@ def test_a_day_is_whole_once_it_is_over_for_the_log_and_the_moment(tmp_path, sav
     assert known.counts_end([tmp_path / "log.csv"]) == pd.Timestamp(end)
 
 
-@pytest.mark.slow
 def test_the_same_rows_saved_after_midnight_bring_their_last_day_in(folder):
     days = write_days(folder)
     days.drop(columns="faults").to_csv(folder / "daily.csv", index=False)
@@ -108,7 +108,6 @@ def test_an_issue_by_the_clock_says_so(folder):
     assert not next(Record(folder / "run/record").issues()).header.time_given
 
 
-@pytest.mark.slow
 def test_a_replay_at_a_time_issues_what_a_run_at_that_moment_does(folder):
     two_runs_a_day(folder)
     [(_, replayed)] = replay_project(folder, "2025-02-12", at="07:00", jobs=1)

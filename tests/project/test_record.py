@@ -23,6 +23,7 @@ from xflex_r.record.verification.drift import drift_table
 from xflex_r.storage import file_sha256
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning"),
     pytest.mark.usefixtures("no_figures"),
 ]

@@ -15,7 +15,7 @@ from xflex_r.errors import InputError
 from xflex_r.evaluation import Executor, Folds, select
 from xflex_r.project import read_manifest, read_report, run_project
 
-pytestmark = pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")]
 
 
 def fits(folder):

@@ -14,6 +14,8 @@ from support import synthetic_days
 from xflex_r import XFlexForecast, rbridge
 from xflex_r.errors import FitError, FitTimeoutError, SetupError
 
+pytestmark = pytest.mark.slow
+
 
 def alive(pid):
     try:

@@ -17,6 +17,8 @@ from xflex_r.report.failure import failure_page
 from xflex_r.report.issue_time import IssueTime
 from xflex_r.report.map_labels import placed_labels
 
+pytestmark = pytest.mark.slow
+
 FOUR = district_names(4)
 DAY = pd.Timedelta(days=1)
 

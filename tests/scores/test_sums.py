@@ -9,6 +9,8 @@ from scipy.special import zeta
 from xflex_r import scores
 from xflex_r.distributions import DiscretePareto, Empirical, Spliced
 
+pytestmark = pytest.mark.slow
+
 LEVELS = (0.05, 0.25, 0.5, 0.9)
 
 

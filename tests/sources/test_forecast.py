@@ -17,7 +17,7 @@ from xflex_r.sources.grib_box import cut_field
 from xflex_r.sources.open_meteo import api
 from xflex_r.sources.wanted import Box
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*ensemble has . members")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*ensemble has . members")]
 SIX_HOURS = pd.Timedelta(hours=6)
 
 
@@ -209,7 +209,6 @@ class TestEcmwf:
 
         return run
 
-    @pytest.mark.slow
     @pytest.mark.parametrize("base_time", ["2026-05-11 18:00", "2026-05-12 06:00"])
     def test_a_named_run_before_and_after_50r1(self, ecmwf, fetch, sites, base_time):
         ecmwf.run = pd.Timestamp(base_time)
@@ -299,7 +298,6 @@ class TestEcmwf:
         with pytest.raises(InputError, match=r"cannot go with .base_url"):
             fetch(mirror="aws")
 
-    @pytest.mark.slow
     def test_the_gust_is_followed_through_its_change_of_name(self, ecmwf, fetch, sites):
         ecmwf.members = 1
         run = fetch(variables=["fg10"], hours=96)

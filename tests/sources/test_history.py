@@ -16,6 +16,8 @@ from xflex_r.sources import cds as cds_module
 from xflex_r.sources.folder import locked
 from xflex_r.sources.wanted import Box, box_around
 
+pytestmark = pytest.mark.slow
+
 
 def spans(server):
     found = [(each.query["start_date"], each.query["end_date"]) for each in server.requests]
@@ -193,7 +195,6 @@ class TestCds:
 
         return run
 
-    @pytest.mark.slow
     @pytest.mark.parametrize("product", ["era5", "era5-land"])
     def test_a_month_is_asked_for_at_a_time(self, cds, fetch, sites, visible, product):
         cds.weather.storm("2024-02-29")

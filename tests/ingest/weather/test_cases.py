@@ -11,6 +11,8 @@ from xflex_r.errors import InputError, XFlexWarning
 from xflex_r.features import read_sites, weather_features
 from xflex_r.ingest.weather import identify_weather
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parent / "cases"
 PARIS, BRISBANE = {"timezone": "Europe/Paris"}, {"timezone": "Australia/Brisbane"}
 

@@ -13,7 +13,7 @@ from weather_support import one_site
 from xflex_r.errors import InputError, XFlexWarning
 from xflex_r.features import weather_features
 
-pytestmark = pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::xflex_r.errors.XFlexWarning")]
 
 
 @pytest.fixture
