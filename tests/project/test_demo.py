@@ -46,7 +46,8 @@ def test_the_demo_runs_from_raw_files_and_keeps_a_users_edits(tmp_path, run_cli,
     assert facts["previous_base_time"] == "2025-02-09T00:00:00Z"
     assert facts["record"][0]["days"] == 60 and facts["record"][0]["red_hits"] > 0
     assert {"weights", "evaluation", "copula", "backtest"} < set(read_manifest(run).steps)
-    assert "done in" not in run_cli("run", "xflex-demo").stderr
+    advised = printed.rpartition("then: xflex-r ")[2].split()
+    assert "--now" in advised and "done in" not in run_cli(*advised).stderr
 
 
 def test_the_demo_leaves_a_folder_of_other_files_alone(tmp_path):

@@ -55,7 +55,8 @@ def test_kentucky_is_too_short_to_evaluate_and_is_forecast_all_the_same(shared, 
 
 def test_files_like_the_free_feed_show_their_red_day(tmp_path, run_cli, no_figures):
     project = shutil.copytree(CHECKOUT / "tests/project/free-feed", tmp_path / "net")
-    assert "Red in Clyde on Thu 24 Dec" in run_cli("run", project).stdout
+    run = "run", project, "--now", "2026-12-23T09:00Z"
+    assert "Red in Clyde on Thu 24 Dec" in run_cli(*run).stdout
     whole = (project / "forecast/enfo-ef.grib2").read_bytes()
     (project / "forecast/enfo-ef.grib2").write_bytes(whole[: len(whole) // 2 + 7])
-    assert "enfo-ef.grib2" in run_cli("run", project, status=3).stdout
+    assert "enfo-ef.grib2" in run_cli(*run, status=3).stdout

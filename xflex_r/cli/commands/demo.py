@@ -37,7 +37,7 @@ def command(folder: Path, jobs: int | None) -> None:
 
     issue_earlier_runs(folder, jobs=jobs, listener=note)
     run_and_show(folder, tell_once, jobs=jobs, now=NOW)
-    again = f"xflex-r run {shlex.quote(str(folder))}"
+    again = f"xflex-r run {shlex.quote(str(folder))} --now {NOW:%Y-%m-%dT%H:%M}Z"
     click.echo(
         f"Its data are synthetic. To try a change, edit {folder / PROJECT_FILE}, then: {again}"
     )
