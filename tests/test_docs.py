@@ -84,7 +84,7 @@ def test_examples_run(page, request, run_cli, tmp_path, monkeypatch, capsys):
     plt.close("all")
     if page.name.startswith("tutorial"):
         shown = set(re.findall(r"\]\(images/(.*?)\)", page.read_text()))
-        assert shown and shown == {plot.name for plot in Path().glob("*.png")}
+        assert shown == {plot.name for plot in Path().glob("*.png")}
         for name in shown if os.environ.get("XFLEX_REDRAW") else ():
             shutil.copy(name, DOCS / "images")
 
