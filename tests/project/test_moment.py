@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
-from project_support import copy_of, edit, members, write_days
+from project_support import add, copy_of, edit, members, write_days
 
 from xflex_r.errors import InputError
 from xflex_r.project import Record, load_project, read_manifest, replay_project, run_project
@@ -100,6 +100,15 @@ def test_a_run_takes_the_latest_weather_run_that_has_started(folder):
         assert issue.header.time_given and set(issue.cells()["issued"]) == {pd.Timestamp(now)}
         assert read_manifest(run.folder).known.moment == pd.Timestamp(now).isoformat()
     assert any("future" in each for each in run.notices)
+
+
+def test_a_moment_before_the_last_issue_sends_no_alert(folder):
+    two_runs_a_day(folder)
+    run_project(folder, now="2025-02-12 13:00")
+    add(folder, '[alerts]\nwebhook_env = "XFLEX_UNSET_WEBHOOK"')
+    with pytest.warns(UserWarning, match="holds a later forecast"):
+        assert "alerts" not in run_project(folder, now="2025-02-11 07:00").redone
+    assert "alerts" in run_project(folder, now="2025-02-12 14:00").redone
 
 
 def test_an_issue_by_the_clock_says_so(folder):

@@ -169,3 +169,14 @@ def test_a_damaged_memory_stops_no_alert(tmp_path, content):
     with pytest.warns(XFlexWarning, match="was damaged"):
         assert Told(path, RUN).id_if_new(Alert("red", "Coast", DAY, RUN))
     assert path.with_suffix(".damaged").read_text() == content
+
+
+def test_a_day_that_falls_to_green_and_rises_again_is_news_again(tmp_path):
+    day, sent = datetime(2025, 2, 12), []
+    for state in ("red", "red", "green", "green", "red", "amber", "red"):
+        told, alert = Told(tmp_path / "told.json", day), Alert(state, "Coast", day, day)
+        told.keep_falls([alert])
+        if key := told.id_if_new(alert):
+            told.add([replace(alert, id=key)])
+        sent.append(bool(key))
+    assert sent == [True, False, False, False, True, False, False]

@@ -150,7 +150,8 @@ _BEFORE_THE_PAGE = (
     Step("past", record.look_back, needs=(FORECAST, SCREENED_COUNTS), writes=(PAST,),
          without="its earlier forecasts"),
     Step("alerts", alerts.send, needs=(FORECAST, MISSING),
-         when=lambda job: job.settings.alerts.given and _live(job), without="its alerts"),
+         when=lambda job: job.settings.alerts.given and job.known.is_current,
+         without="its alerts"),
     Step("map", places.simplify, writes=(PLACES,), without="the map",
          when=lambda job: job.settings.report.boundaries or job.settings.weather.sites),
 

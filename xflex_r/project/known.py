@@ -64,6 +64,12 @@ class Known:
     def record(self) -> Record:
         return record_of(self.project, replay=not self.is_live)
 
+    @cached_property
+    def is_current(self) -> bool:
+        """Whether its news is news: it is no replay, and no later weather run has been issued."""
+        later = self.is_given and any(each.base_time > self.moment for each in self.record.runs(1))
+        return self.is_live and not later
+
     @property
     def banner(self) -> str:
         return self.project.settings.banner

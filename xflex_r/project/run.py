@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from xflex_r.errors import InputError
+from xflex_r.errors import InputError, Setting
 from xflex_r.execution import Executor
+from xflex_r.notices import warn
 from xflex_r.project import graph, names
 from xflex_r.project.config.project_file import Project, load_project
 from xflex_r.project.engine.folder import Listener, open_run_folder
@@ -87,6 +88,14 @@ def run_project(
         with withdrawing_unstarted(project):
             project = load_project(project)
     known = Known.at(project, now)
+    if not known.is_current:
+        warn(
+            "The record holds a later forecast than this moment's. This run sends no alert, but it "
+            "replaces the page, and may replace the model with an earlier one. To look back and "
+            "leave them as they are, use ",
+            Setting("as_of"),
+            ".",
+        )
     with open_runner(
         known, jobs=jobs, force=force, listener=listener, scheduler=scheduler
     ) as runner:

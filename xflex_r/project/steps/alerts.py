@@ -34,7 +34,7 @@ def send(job: Job) -> Work:
 
 def send_loss(job: Job, reason: str) -> None:
     """Post that the days of the last issue have lost their forecast, as the run has failed."""
-    if job.settings.alerts.given and job.known.is_live:
+    if job.settings.alerts.given and job.known.is_current:
         with suppress(XFlexError, OSError):
             for last in job.record.runs(1):
                 cells = last.cells()[["district", "date"]]
@@ -83,11 +83,9 @@ def _states(job: Job) -> Iterator[Alert]:
 def _tell(job: Job, states: Iterable[Alert]) -> None:
     alerts, today = job.settings.alerts, job.known.today
     told = Told(job.record.folder / _FILE, today - _MEMORY)
-    waiting = {
-        key: replace(each, id=key)
-        for each in sorted(states, key=by_urgency)
-        if each.date >= today and (key := told.id_if_new(each))
-    }
+    ahead = sorted((each for each in states if each.date >= today), key=by_urgency)
+    told.keep_falls(ahead)
+    waiting = {key: replace(each, id=key) for each in ahead if (key := told.id_if_new(each))}
 
     def arrived(some: Sequence[Alert]) -> None:
         told.add([waiting.pop(each.id) for each in some])

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import datetime
 from itertools import count, takewhile
 from pathlib import Path
@@ -16,14 +17,17 @@ from xflex_r.sources.alerts.news import AMBER, GREEN, LOST, RED, Alert
 from xflex_r.storage import content_sha256, write_text
 
 _DOUBTED_RED, _DOUBTED_AMBER = "red in doubt", "amber in doubt"
+#: A warned day that turned green. That is kept and not sent, so that a new rise is news.
+_FELL = "fell"
 #: Each word, and the last words after which it is news. None is no word yet.
 _NEWS_AFTER = {
-    RED: (None, GREEN, LOST, AMBER, _DOUBTED_AMBER),
-    AMBER: (None, GREEN, LOST),
-    _DOUBTED_RED: (None, GREEN, LOST, AMBER, _DOUBTED_AMBER, RED),
-    _DOUBTED_AMBER: (None, GREEN, LOST, AMBER, RED),
-    LOST: (None, GREEN, AMBER, _DOUBTED_AMBER, RED, _DOUBTED_RED),
+    RED: (None, GREEN, _FELL, LOST, AMBER, _DOUBTED_AMBER),
+    AMBER: (None, GREEN, _FELL, LOST),
+    _DOUBTED_RED: (None, GREEN, _FELL, LOST, AMBER, _DOUBTED_AMBER, RED),
+    _DOUBTED_AMBER: (None, GREEN, _FELL, LOST, AMBER, RED),
+    LOST: (None, GREEN, _FELL, AMBER, _DOUBTED_AMBER, RED, _DOUBTED_RED),
     GREEN: (LOST,),
+    _FELL: (AMBER, _DOUBTED_AMBER, RED, _DOUBTED_RED),
 }
 _VERSION = 1
 
@@ -38,7 +42,17 @@ class Told:
 
     def id_if_new(self, alert: Alert) -> str | None:
         """Return the id for an alert, or None if the receiver knows it already."""
-        word = f"{alert.state} in doubt" if alert.is_doubted else alert.state
+        return self._next_id(alert, f"{alert.state} in doubt" if alert.is_doubted else alert.state)
+
+    def keep_falls(self, alerts: Iterable[Alert]) -> None:
+        """Keep the days that were warned of and are green now."""
+        greens = (each for each in alerts if each.state == GREEN)
+        if fell := [
+            replace(each, id=key) for each in greens if (key := self._next_id(each, _FELL))
+        ]:
+            self.add(fell)
+
+    def _next_id(self, alert: Alert, word: str) -> str | None:
         sent = {each: list(self._sent(alert, each)) for each in _NEWS_AFTER}
         said = [(self._order[key], each) for each, keys in sent.items() for key in keys]
         last = max(said)[1] if said else None
