@@ -12,7 +12,7 @@ from support import CHECKOUT
 PACKAGE = CHECKOUT / "xflex_r"
 LAYERS = [
     *("_aliases", "errors", "notices", "arrays", "storage", "codec", "progress", "notebook"),
-    *("schema", "distributions", "scores", "sources", "ingest", "screen", "features"),
+    *("counting", "schema", "distributions", "scores", "sources", "ingest", "screen", "features"),
     *("rbridge", "execution", "model", "ensemble", "evaluation", "record"),
     *("audit", "paper", "report", "diagnostics", "project", "cli", "__main__"),
 ]

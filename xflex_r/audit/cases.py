@@ -13,12 +13,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from xflex_r.audit.differences import between_stored
-from xflex_r.audit.findings import Finding, counted, within
+from xflex_r.audit.findings import Finding, within
 from xflex_r.audit.handover import content_of
 from xflex_r.audit.inputs import Case, days_of, formula_cases, not_the_rows, regressions_of
 from xflex_r.audit.plain.stored import Stored
 from xflex_r.audit.refit import TIGHT, WIDE
 from xflex_r.audit.versions import same_numpy
+from xflex_r.counting import counted
 from xflex_r.errors import FitError, InputError
 from xflex_r.model import AutoForecast, Model, XFlexForecast
 from xflex_r.model.auto.refit import refit_expected

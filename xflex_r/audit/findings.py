@@ -177,7 +177,3 @@ def from_report(check: str, report: CheckReport) -> Finding:
         return Finding(check, "ok", detail, evidence)
     firsts = (f"{name}: {rows[0]}" for name, rows in report.failures.items() if rows)
     return Finding(check, "failed", f"The first failures are {'; '.join(firsts)}.", evidence)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -10,12 +10,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from xflex_r.audit.findings import Finding, counted, from_report
+from xflex_r.audit.findings import Finding, from_report
 from xflex_r.audit.handover import add_mgcv_matrices, plain_rows
 from xflex_r.audit.plain.comparison import TOLERANCE, differences
 from xflex_r.audit.plain.forecast import Limits, Sources, cells
 from xflex_r.audit.plain.stored import CannotRecomputeError, folded, read_saved
 from xflex_r.audit.validation import check_distribution
+from xflex_r.counting import counted
 from xflex_r.ensemble import Bands, EnsembleForecast
 from xflex_r.ensemble.members import with_blanks
 from xflex_r.errors import SetupError

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from xflex_r import scores
+from xflex_r.counting import counted
 from xflex_r.ensemble.bands import Bands
 from xflex_r.errors import InputError, Setting, listing
 from xflex_r.evaluation.competitors.table import RULE, SUBJECT
 from xflex_r.evaluation.outcomes import OUTCOMES, WARNED, band_outcomes, undecided
 from xflex_r.evaluation.summaries import overall, with_all_districts
-from xflex_r.screen.findings import counted
 
 COST_RATIOS = (0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, *(n / 10 for n in range(2, 10)))
 CHANCE_BINS = (0, 0.01, 0.05, 0.2, 0.5, 0.8, 1)

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from xflex_r import scores
+from xflex_r.counting import counted
 from xflex_r.distributions.base import QUANTILE_LEVELS
 from xflex_r.ensemble.bands import BAND_NAMES
 from xflex_r.evaluation.rows import QUANTILES, band_forecasts, within
-from xflex_r.screen.findings import counted
 
 ALL_DISTRICTS = "All districts"
 #: A row of a table, by its columns.

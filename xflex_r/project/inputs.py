@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -89,6 +90,13 @@ class FaultSource:
         if table.empty:
             raise InputError(f"{path} has no day from faults.start to faults.end.")
         return CountedFaults(table)
+
+
+def log_files(project: Project) -> list[Path]:
+    """Return the log's files, or none if they are gone, which the counts' own step has said."""
+    with suppress(InputError):
+        return FaultSource(project).logs
+    return []
 
 
 def whole_counts_now(project: Project) -> pd.DataFrame:

@@ -57,6 +57,11 @@ class Known:
         return _windows(self.project)
 
     @property
+    def window(self) -> pd.Timedelta:
+        """The time that one count covers."""
+        return pd.Timedelta(self.windows.length, "us")
+
+    @property
     def folder(self) -> Path:
         return self.project.run_folder
 

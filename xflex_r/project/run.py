@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from xflex_r.errors import InputError, Setting
+from xflex_r.errors import Setting
 from xflex_r.execution import Executor
 from xflex_r.notices import warn
 from xflex_r.project import graph, names
@@ -21,7 +21,7 @@ from xflex_r.project.engine.manifest import Occasion
 from xflex_r.project.engine.results import Results
 from xflex_r.project.engine.runner import Runner
 from xflex_r.project.engine.step import Job
-from xflex_r.project.inputs import FaultSource
+from xflex_r.project.inputs import log_files
 from xflex_r.project.known import Known, Moment
 from xflex_r.project.steps import page
 from xflex_r.project.withdrawal import withdrawing, withdrawing_unstarted
@@ -147,14 +147,12 @@ def finish(runner: Runner) -> Run:
 
 
 def _occasion(runner: Runner) -> Occasion:
-    known, logs = runner.job.known, []
-    with suppress(InputError):  # The counts' own step has said that the log is gone.
-        logs = FaultSource(known.project).logs
+    known = runner.job.known
     return Occasion(
         known.moment.isoformat(),
         known.is_given,
         known.is_live,
-        known.logged_until(logs).isoformat(),
+        known.logged_until(log_files(known.project)).isoformat(),
         runner.folder.describe(known.project.path),
         runner.folder.kept,
     )

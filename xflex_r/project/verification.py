@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from xflex_r.counting import counted
 from xflex_r.errors import InputError, ModelFileError, Setting
 from xflex_r.evaluation import WindRule
 from xflex_r.evaluation.decisions import RuleSettings, cost_settings
@@ -30,7 +31,6 @@ from xflex_r.schema.names import find_column, first_present
 from xflex_r.schema.roles import names_for
 from xflex_r.screen import declared
 from xflex_r.screen.counts import without_silences
-from xflex_r.screen.findings import counted
 from xflex_r.screen.renames import renamed
 from xflex_r.storage import PathLike, read_parquet
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from xflex_r.counting import counted
 from xflex_r.evaluation import Backtest, Evaluation, Selection
 from xflex_r.evaluation.competitors.table import RULE, SUBJECT
 from xflex_r.evaluation.decisions import Decisions, shortest_lead
@@ -15,7 +16,6 @@ from xflex_r.report.board import FEW_DISTRICTS
 from xflex_r.report.evaluation_figures import variant_labels
 from xflex_r.report.evaluation_gallery import each_district, few_districts
 from xflex_r.report.section import Section
-from xflex_r.screen.findings import counted
 
 __all__ = ["evaluation_sections"]
 

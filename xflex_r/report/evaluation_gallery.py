@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from xflex_r.counting import counted
 from xflex_r.evaluation import Backtest, Evaluation, Selection
 from xflex_r.evaluation.competitors.table import SUBJECT
 from xflex_r.evaluation.decisions import REST_OF_TODAY, Decisions, cost_ratio, shortest_lead
@@ -16,7 +17,6 @@ from xflex_r.evaluation.summaries import ALL_DISTRICTS
 from xflex_r.report import evaluation_figures as figures
 from xflex_r.report.board import FEW_DISTRICTS
 from xflex_r.report.section import Drawing
-from xflex_r.screen.findings import counted
 from xflex_r.storage import atomic_path
 
 if TYPE_CHECKING:

@@ -110,7 +110,3 @@ def span(first: object, last: object) -> str:
 
 def expiry(last: object) -> str:
     return f"The weather run has expired: its last day was {day(last)}."
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

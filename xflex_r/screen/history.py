@@ -11,13 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xflex_r.arrays import Floats, Rows
+from xflex_r.counting import counted
 from xflex_r.errors import Message, Setting
 from xflex_r.schema.names import header_key
 from xflex_r.schema.roles import MOST_MISSING, has_role, names_for
 from xflex_r.screen import calm, stretches
 from xflex_r.screen.climate import ColumnClimate, kind_of
 from xflex_r.screen.declarations import unit_of
-from xflex_r.screen.findings import Finding, Severity, counted, day, span
+from xflex_r.screen.findings import Finding, Severity, day, span
 from xflex_r.screen.timeline import Timeline
 from xflex_r.screen.values import describe_values, sound_column, with_columns
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from xflex_r.counting import counted
 from xflex_r.screen.climate import Climates
 from xflex_r.screen.conform import conform
-from xflex_r.screen.findings import DOUBT, Finding, counted
+from xflex_r.screen.findings import DOUBT, Finding
 from xflex_r.screen.values import describe_values, unsound
 
 

@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xflex_r.arrays import Floats
+from xflex_r.counting import counted
 from xflex_r.errors import listing
 from xflex_r.schema.names import as_text
 from xflex_r.screen.climate import ColumnClimate, kind_of, might_be_code
 from xflex_r.screen.declarations import is_accepted
-from xflex_r.screen.findings import Finding, counted
+from xflex_r.screen.findings import Finding
 from xflex_r.screen.words import read_words
 
 #: With fewer different values, a column that is not named like weather may be a list of classes.

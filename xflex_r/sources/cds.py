@@ -20,9 +20,10 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from xflex_r.counting import counted
 from xflex_r.errors import InputError, XFlexError, listing
 from xflex_r.sources import clock
-from xflex_r.sources.console import counted, say, size_text
+from xflex_r.sources.console import say, size_text
 from xflex_r.sources.folder import Receipt, require_packages
 from xflex_r.sources.history import Gap
 from xflex_r.sources.http import (

@@ -12,11 +12,6 @@ def say(text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
 
-def counted(number: float, noun: str) -> str:
-    """Return a whole number with its noun, as in "1 call" and "2 calls"."""
-    return f"{round(number):,} {noun}{'' if round(number) == 1 else 's'}"
-
-
 def size_text(size: float) -> str:
     """Return a number of bytes in kB, MB or GB."""
     unit, name = (1e9, "GB") if size >= 1e9 else (1e6, "MB") if size >= 1e6 else (1e3, "kB")

@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from xflex_r.counting import counted
 from xflex_r.errors import InputError, Setting, SetupError, XFlexError, listing
-from xflex_r.sources.console import counted, say, size_text
+from xflex_r.sources.console import say, size_text
 from xflex_r.sources.folder import Receipt, require_packages
 from xflex_r.sources.http import Http, SourceUnavailableError, connections
 from xflex_r.sources.wanted import CELL, Order, Point, box_around, choose_variables

@@ -11,9 +11,9 @@ import click
 
 from xflex_r.cli.options import INPUT_FILE, Command, output_option
 from xflex_r.cli.tables import table_options
+from xflex_r.counting import counted
 from xflex_r.errors import InputError
 from xflex_r.notices import warn
-from xflex_r.sources.console import counted
 from xflex_r.sources.providers import PROVIDERS, Kind, products_of
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import pandas as pd
 
+from xflex_r.counting import counted
 from xflex_r.ensemble.bands import DistrictBands
 from xflex_r.ensemble.combination import COMBINATIONS, default_combination
 from xflex_r.ensemble.members import SOURCES, require_choice
@@ -31,7 +32,6 @@ from xflex_r.progress import progress
 from xflex_r.schema.frames import as_frame
 from xflex_r.schema.members import FORECAST_KEYS, HRES, Members, pooled_leads
 from xflex_r.schema.names import as_names, first_present
-from xflex_r.screen.findings import counted
 
 
 def backtest(

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from xflex_r.counting import counted
 from xflex_r.errors import InputError, listing
 from xflex_r.evaluation.stored import Overview, StudyResult
 from xflex_r.evaluation.study import StudySettings
@@ -16,7 +17,6 @@ from xflex_r.model import DistrictModels, XFlexForecast
 from xflex_r.schema import columns
 from xflex_r.schema.frames import as_frame
 from xflex_r.schema.names import as_text, matching_headers, tidy_names
-from xflex_r.screen.findings import counted
 
 SETTING_COLUMNS = ["bulk", "tail", "tail_level", "levels", "method", "family"]
 

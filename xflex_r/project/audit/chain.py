@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from xflex_r.audit import Finding
-from xflex_r.audit.findings import counted
+from xflex_r.counting import counted
 from xflex_r.errors import InputError, ModelFileError, Setting, listing
 from xflex_r.progress import progress
 from xflex_r.record import chain

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from xflex_r.audit import Finding
-from xflex_r.audit.findings import Status, counted
+from xflex_r.audit.findings import Status
+from xflex_r.counting import counted
 from xflex_r.errors import listing
 from xflex_r.progress import progress
 from xflex_r.project import names

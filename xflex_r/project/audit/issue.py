@@ -11,10 +11,10 @@ from xflex_r import __version__
 from xflex_r.audit import Audit, Finding
 from xflex_r.audit.differences import between_tables
 from xflex_r.audit.export_folder import new_export
-from xflex_r.audit.findings import counted
 from xflex_r.audit.forecast_export import add_forecast
 from xflex_r.audit.issued import MOST_ROWS, Issued, recomputation
 from xflex_r.audit.plain.comparison import TOLERANCE
+from xflex_r.counting import counted
 from xflex_r.errors import XFlexError
 from xflex_r.notices import quietly
 from xflex_r.project.audit.chain import chain_findings, checked_head

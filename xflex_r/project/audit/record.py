@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from xflex_r.audit import Audit, Finding
-from xflex_r.audit.findings import counted
 from xflex_r.audit.issued import SAMPLED
+from xflex_r.counting import counted
 from xflex_r.errors import InputError
 from xflex_r.progress import progress
 from xflex_r.project.audit.chain import chain_findings, checked_head

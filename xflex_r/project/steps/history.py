@@ -63,7 +63,7 @@ def cut_off(job: Job) -> dict[str, str]:
 
 def counts_end(job: Job) -> pd.Timestamp:
     """Return the first day that has no whole count. It is the same until one more is known."""
-    return known_counts(job)["date"].max() + _DAY / job.known.windows.per_day
+    return known_counts(job)["date"].max() + job.known.window
 
 
 def known_counts(job: Job) -> pd.DataFrame:

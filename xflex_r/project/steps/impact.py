@@ -31,7 +31,7 @@ def forecast_customers(job: Job) -> Work | None:
         paths, log = _paths(job), trusted_incidents(job)
         assert log is not None
         counts = _counts_since(job, _SIZES_FROM)
-        sizes = FaultSizes.fit(log, counts, _window(job))
+        sizes = FaultSizes.fit(log, counts, job.known.window)
         come = log[(log["date"] == job.known.today) & (log["time"] <= _known_until(job, today))]
         sized = come[come["district"].isin(list(today.so_far))].groupby("district")["customers"]
         so_far = SoFar(sized.count().to_dict(), sized.sum().to_dict())
@@ -81,15 +81,11 @@ def _work(job: Job, write: Callable[[Today], None], options: dict[str, object]) 
     return Work(lambda: write(today), options | state)
 
 
-def _window(job: Job) -> pd.Timedelta:
-    return pd.Timedelta(job.known.windows.length, "us")
-
-
 def _paths(job: Job) -> Paths:
     """Lay out the scenarios from today on. A district with no forecast is a gap in the totals."""
     forecast, network = job.results.forecast, job.results.network
     assert network is not None
-    dates = pd.date_range(job.known.today, forecast.keys["date"].max(), freq=_window(job))
+    dates = pd.date_range(job.known.today, forecast.keys["date"].max(), freq=job.known.window)
     districts = sorted({*forecast.keys["district"], *forecast.missing["district"]})
     return Paths.of(network.scenarios, dates, districts)
 
@@ -103,7 +99,7 @@ def _in_utc(job: Job, dates: pd.Series, share: float = 0.0) -> pd.Series:
     """Return the instant at which a share of each day, or shorter window, has passed."""
     windows = job.known.windows
     day_start = pd.Timedelta(windows.offset if windows.per_day == 1 else 0, "us")
-    clock = (dates + day_start + share * _window(job)).dt.round("ms").to_numpy("M8[us]")
+    clock = (dates + day_start + share * job.known.window).dt.round("ms").to_numpy("M8[us]")
     utc = windows.utc(Times(clock, np.full(len(clock), "NaT", "m8[us]")))
     return pd.Series(utc, dates.index)
 
@@ -133,7 +129,7 @@ def _estimated_start(
     job: Job, today: Today, paths: Paths, workforce: backlog.Workforce, ordinary: np.ndarray
 ) -> backlog.Start:
     """Work out what today's crews would have left of the last month's faults."""
-    nothing, window = np.zeros(len(paths.districts)), _window(job)
+    nothing, window = np.zeros(len(paths.districts)), job.known.window
     if not workforce.is_known.any():
         return backlog.Start(nothing * np.nan, False, nothing, 0.0)
     dates = pd.date_range(

@@ -5,19 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from xflex_r.errors import InputError, XFlexError
+from xflex_r.errors import InputError
 from xflex_r.features.definitions import parse_feature
 from xflex_r.ingest.tables import read_table, write_table
 from xflex_r.project import names
 from xflex_r.project.config.districts import included, named, require_district
 from xflex_r.project.config.settings import Settings
 from xflex_r.project.engine.step import Job, Work
-from xflex_r.project.inputs import FaultSource
+from xflex_r.project.inputs import log_files
 from xflex_r.schema.dates import parse_dates
 from xflex_r.schema.districts import ByDistrict
 from xflex_r.schema.names import header_key, name_key
@@ -229,16 +228,10 @@ def doubts(job: Job) -> list[Finding]:
     return [Finding(key, "doubt", text, district=district) for key, text, district in rows]
 
 
-def _logs(job: Job) -> list[Path]:
-    with suppress(XFlexError):  # The counts' own step has said that the log is gone.
-        return FaultSource(job.project).logs
-    return []
-
-
 def _counts_end(job: Job) -> pd.Timestamp:
     """Return the first day that has no whole count, as far as the clock and the files tell."""
     last = job.results.table(names.COUNTS)["date"].max()
-    return min(job.known.counts_end(_logs(job)), last + _DAY)
+    return min(job.known.counts_end(log_files(job.project)), last + _DAY)
 
 
 def _weather_end(job: Job) -> pd.Timestamp | None:
@@ -248,7 +241,7 @@ def _weather_end(job: Job) -> pd.Timestamp | None:
 
 
 def _incidents(job: Job) -> pd.DataFrame:
-    log, until = job.results.table(names.INCIDENTS), job.known.logged_until(_logs(job))
+    log, until = job.results.table(names.INCIDENTS), job.known.logged_until(log_files(job.project))
     is_known = ~(log["time"] > until) & (log["date"] <= job.known.day_of(until))
     return included(log if is_known.all() else log[is_known], job.settings)
 
@@ -263,12 +256,12 @@ def _start_in_utc(job: Job, date: pd.Timestamp) -> pd.Timestamp:
 def _expected_until(job: Job) -> pd.Timestamp:
     """Return the time up to which the log should have incidents."""
     settings, known = job.settings, job.known
-    times = [known.logged_until(_logs(job))]
+    times = [known.logged_until(log_files(job.project))]
     if known.chosen_run is not None:
         times += parse_dates(pd.Series([known.chosen_run]), name="forecast.base_time").tolist()
     if settings.faults.end is not None or (known.is_live and not settings.forecast.given):
         last = job.results.table(names.COUNTS)["date"].max()
-        times.append(_start_in_utc(job, last + _DAY / known.windows.per_day))
+        times.append(_start_in_utc(job, last + known.window))
     return min(times)
 
 
@@ -276,7 +269,7 @@ def stopped_logs(job: Job) -> dict[str, Finding]:
     """Return a finding for each district whose log stopped before the last whole day ended."""
     if not job.results.paths(names.INCIDENTS):
         return {}
-    until, length, found = _expected_until(job), _DAY / job.known.windows.per_day, {}
+    until, length, found = _expected_until(job), job.known.window, {}
     midnight = _start_in_utc(job, job.known.day_of(until))
     with declared(accept=job.settings.accept):
         stops = logs.stops(_incidents(job), until)
@@ -305,7 +298,7 @@ def trusted_incidents(job: Job) -> pd.DataFrame | None:
 
 def trusted_until(job: Job) -> ByDistrict[pd.Timestamp]:
     """Return the time, in UTC, up to which each district's log is believed."""
-    until, stops = job.known.logged_until(_logs(job)), {}
+    until, stops = job.known.logged_until(log_files(job.project)), {}
     if job.results.paths(names.INCIDENTS):
         with declared(accept=job.settings.accept):
             stops = logs.stops(_incidents(job), until)

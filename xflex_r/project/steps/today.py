@@ -28,7 +28,11 @@ def with_today(job: Job, runs: pd.DataFrame, start: pd.Timestamp) -> pd.DataFram
     """Return a weather run's members, and today's from an earlier run if it began too late."""
     members, today = runs[runs["base_time"] == start], job.known.today
     first = members.loc[members["date"] == members["date"].min()].iloc[0]
-    if job.known.chosen_run or first["date"] != today + _length(job) or first["lead_hours"] <= 0:
+    if (
+        job.known.chosen_run
+        or first["date"] != today + job.known.window
+        or first["lead_hours"] <= 0
+    ):
         return members
     earlier = runs[(runs["base_time"] < start) & (runs["date"] == today)]
     if earlier.empty:
@@ -45,7 +49,7 @@ def with_today(job: Job, runs: pd.DataFrame, start: pd.Timestamp) -> pd.DataFram
 
 def known_today(job: Job) -> Today | None:
     """Return what is known of today, or None if the weather run's days are all past."""
-    today, length = job.known.today, _length(job)
+    today, length = job.known.today, job.known.window
     if job.results.table(names.MEMBERS)["date"].max() < today:
         return None
     counts = known_counts(job)
@@ -75,10 +79,6 @@ def _vouched_for(job: Job, times: pd.Series, until: pd.Timestamp) -> float:
     if pd.isna(end) or job.known.day_of(end) != job.known.today:
         return 0.0
     return float(_elapsed(job, pd.Series([end]))[0])
-
-
-def _length(job: Job) -> pd.Timedelta:
-    return pd.Timedelta(job.known.windows.length, "us")
 
 
 def _elapsed(job: Job, utc: pd.Series) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from xflex_r.counting import counted
 from xflex_r.evaluation.competitors.table import SUBJECT
 from xflex_r.evaluation.decisions import REST_OF_TODAY, WHOLE_DAY, Decisions, DecisionSettings
 from xflex_r.evaluation.outcomes import OUTCOMES, WARNED, band_outcomes
@@ -14,7 +15,6 @@ from xflex_r.evaluation.stored import Overview, Shown, write_tables
 from xflex_r.evaluation.summaries import overall, with_all_districts
 from xflex_r.record.verification.drift import drift_table
 from xflex_r.schema.members import pooled_leads
-from xflex_r.screen.findings import counted
 from xflex_r.storage import PathLike
 
 _CELL = ["district", "part", "lead_hours"]

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xflex_r.counting import counted
 from xflex_r.errors import InputError, Setting
 from xflex_r.sources import clock
-from xflex_r.sources.console import counted, say, size_text
+from xflex_r.sources.console import say, size_text
 from xflex_r.sources.http import Answer, BadAnswerError, Http
 from xflex_r.sources.wanted import Point, cell_centre
 

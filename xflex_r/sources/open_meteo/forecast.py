@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xflex_r.counting import counted
 from xflex_r.errors import InputError, Setting, ShortfallWarning, XFlexError, listing
 from xflex_r.notices import warn
 from xflex_r.progress import progress
 from xflex_r.sources import clock
 from xflex_r.sources.clock import time_text
-from xflex_r.sources.console import counted, say
+from xflex_r.sources.console import say
 from xflex_r.sources.folder import Receipt, require_packages, write_netcdf
 from xflex_r.sources.http import SourceUnavailableError
 from xflex_r.sources.open_meteo.api import (
